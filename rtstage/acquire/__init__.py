@@ -1,0 +1,1 @@
+"""Sources of samples, and the timeline that they are placed on."""

@@ -1,0 +1,1 @@
+"""Predictors, smoothers and the model file."""

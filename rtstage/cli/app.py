@@ -1,0 +1,90 @@
+"""The `rtstage` program: its commands, its messages and its exit status."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from rtstage import __version__
+from rtstage.errors import InputError
+
+# Each is a function in the module of the same name, which imports heavy libraries only when run.
+COMMANDS = (
+    "live",
+    "demo",
+    "stage",
+    "replay",
+    "streams",
+    "bridge",
+    "report",
+    "events",
+    "train",
+    "evaluate",
+    "features",
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for name in COMMANDS:
+    if find_spec(f"rtstage.cli.{name}"):
+        app.command(name)(getattr(import_module(f"rtstage.cli.{name}"), name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"rtstage {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Real-time sleep staging from one channel of EEG."""
+
+
+class _Notices(logging.Handler):
+    """Looks up stderr each time, because progress bars and the live view replace it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        try:
+            print(prefix + printable(record.getMessage()), file=sys.stderr, flush=True)
+        except (OSError, ValueError):
+            return  # a closed stderr must not end a night
+
+
+def printable(text: str) -> str:
+    """Labels come from files and streams, and must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+def main() -> None:
+    # One headband needs one core, and idle BLAS threads cost start-up time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for package in ("rtstage", "firmware_bridge"):
+        logger = logging.getLogger(package)
+        logger.addHandler(_Notices())
+        logger.setLevel(logging.INFO)
+        logger.propagate = False
+    try:
+        app(prog_name="rtstage")
+    except InputError as error:
+        print(printable(str(error)), file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(printable(str(error)), file=sys.stderr)
+        sys.exit(1)
+    except SystemExit as stop:
+        sys.exit(0 if stop.code == 130 else stop.code)  # Ctrl-C is a normal end

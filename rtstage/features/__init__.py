@@ -1,0 +1,1 @@
+"""Per-second and per-epoch features, causal context and events."""

@@ -1,0 +1,1 @@
+"""Recordings, hypnograms, feature tables and exports."""

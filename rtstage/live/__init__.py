@@ -1,0 +1,1 @@
+"""A live night: joins a source, the engine and the outputs."""

@@ -1,0 +1,50 @@
+"""What a live night tells its outputs."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Literal
+
+from rtstage.result import Block, Event, Result
+
+Connection = Literal["connected", "silent", "reconnecting", "ended"]
+
+
+@dataclass(frozen=True)
+class NightInfo:
+    source: str  # the stream's name or the port
+    channel: str
+    rate_hz: float
+    model: str
+    classes: tuple[str, ...]
+    epoch_seconds: int
+    started: datetime  # the first sample's clock time, with its UTC offset
+    folder: Path | None  # None where nothing is recorded
+    simulated: bool = False
+
+
+class Output:
+    """Override what you need. One worker thread an output makes these calls, in order."""
+
+    name = "output"  # as it reads in a warning
+
+    def start(self, night: NightInfo) -> None:
+        """The source is known; no sample has been passed on yet."""
+
+    def restore(self, block: Block | None, results: list[Result]) -> None:
+        """A resumed night's past, in order, before anything new. It is to show, not to act on."""
+
+    def block(self, block: Block) -> None:
+        """Filtered signal, about four times a second."""
+
+    def result(self, result: Result) -> None:
+        """An epoch's result, or a provisional one."""
+
+    def event(self, event: Event) -> None:
+        """An event has ended."""
+
+    def connection(self, state: Connection) -> None:
+        """The source's state has changed."""
+
+    def close(self) -> None:
+        """The night is over."""

@@ -1,0 +1,23 @@
+import json
+import subprocess
+import sys
+
+RTSTAGE = [sys.executable, "-m", "rtstage"]
+
+
+def run(*arguments, timeout=180, **options):
+    """Run the real program to its end."""
+    command = [*RTSTAGE, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+
+
+def json_lines(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def assert_refused(process, *words):
+    """Status 2, and one message that holds all the words."""
+    assert process.returncode == 2, process.stderr
+    assert "Traceback" not in process.stderr
+    for word in words:
+        assert word in process.stderr
