@@ -1,0 +1,99 @@
+"""Removes mains hum, DC and drift at the input rate.
+
+The designs are closed forms, because importing scipy.signal would take a third of the start-up
+budget.
+"""
+
+import math
+
+import numpy as np
+
+from rtstage.dsp.quarters import Quarters
+from rtstage.kernel import kernel
+from rtstage.result import Floats
+
+HIGH_PASS_HZ = 0.16
+NOTCH_WIDTH_HZ = 3.0
+_DEAD_SPAN_UV = 0.01
+_OVERLOAD_UV = 1000.0
+_LEVEL_UV, _SEEDS_DUE = 6, 7  # after the three sections' two delays each
+
+
+def design_sections(rate_hz: float) -> Floats:
+    """The 50 Hz notch, the 60 Hz notch and the high-pass, in scipy's `sos` layout."""
+    return np.array([_notch(50, rate_hz), _notch(60, rate_hz), _high_pass(rate_hz)])
+
+
+def _notch(mains_hz: float, rate_hz: float) -> list[float]:
+    # Above half the rate the cosine folds over, just as the hum itself does.
+    cosine = math.cos(2 * math.pi * mains_hz / rate_hz)
+    radius = math.exp(-math.pi * NOTCH_WIDTH_HZ / rate_hz)
+    a1, a2 = -2 * radius * cosine, radius**2
+    gain = (1 + a1 + a2) / (2 - 2 * cosine)
+    return [gain, -2 * cosine * gain, gain, 1.0, a1, a2]
+
+
+def _high_pass(rate_hz: float) -> list[float]:
+    """Second-order Butterworth, which also removes a steady ramp."""
+    k = math.tan(math.pi * HIGH_PASS_HZ / rate_hz)
+    gain = 1 / (1 + math.sqrt(2) * k + k * k)
+    return [
+        gain,
+        -2 * gain,
+        gain,
+        1.0,
+        2 * (k * k - 1) * gain,
+        (1 - math.sqrt(2) * k + k * k) * gain,
+    ]
+
+
+class Filters:
+    def __init__(self, rate_hz: float) -> None:
+        self._sections = design_sections(rate_hz)
+        self._state = np.zeros(8)
+        self._state[_SEEDS_DUE] = 1
+
+    def process(self, samples_uv: Floats, quarters: Quarters) -> None:
+        """Filter in place, and note each quarter's hum."""
+        _filter(samples_uv, quarters, self._sections, self._state)
+
+
+@kernel
+def _filter(samples_uv: Floats, quarters: Quarters, sections: Floats, state: Floats) -> None:
+    b00, b01, b02, _, a01, a02 = sections[0]
+    b10, b11, b12, _, a11, a12 = sections[1]
+    b20, b21, b22, _, a21, a22 = sections[2]
+    start = 0
+    for index in range(len(quarters)):
+        quarter = quarters[index]
+        samples = samples_uv[start : start + quarter["samples"]]
+        start += len(samples)
+        # After a dead line or an overload the level may be anywhere, and the high-pass would ring
+        # for many seconds. Start afresh: here, in the quarter with the edge, and in the next.
+        if quarter["span_uv"] < _DEAD_SPAN_UV:
+            state[_SEEDS_DUE] = 3
+        if state[_SEEDS_DUE] > 0:
+            state[_SEEDS_DUE] -= 1
+            state[:_LEVEL_UV] = 0.0
+            state[_LEVEL_UV] = quarter["mean_uv"]
+        z00, z01, z10, z11, z20, z21, level_uv, _ = state
+        hum_energy = 0.0
+        total_uv = 0.0
+        for i in range(len(samples)):
+            x = samples[i] - level_uv
+            u = b00 * x + z00
+            z00 = (b01 * x + z01) - a01 * u
+            z01 = b02 * x - a02 * u
+            v = b10 * u + z10
+            z10 = (b11 * u + z11) - a11 * v
+            z11 = b12 * u - a12 * v
+            y = b20 * v + z20
+            z20 = (b21 * v + z21) - a21 * y
+            z21 = b22 * v - a22 * y
+            hum_energy += (x - v) * (x - v)
+            total_uv += y
+            samples[i] = y
+        state[0], state[1], state[2], state[3], state[4], state[5] = z00, z01, z10, z11, z20, z21
+        quarter["hum_energy"] = hum_energy
+        if abs(total_uv) > _OVERLOAD_UV * len(samples):
+            state[_SEEDS_DUE] = max(state[_SEEDS_DUE], 1)

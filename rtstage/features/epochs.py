@@ -1,0 +1,102 @@
+"""Gathers blocks into epochs, and gives each its verdict and its row of features."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rtstage.features.repair import repair
+from rtstage.features.sets import columns_of, set_class, sets_of
+from rtstage.kernel import kernel
+from rtstage.result import ENGINE_RATE_HZ, FLAGS, SECOND, Block, Floats, Seconds
+from rtstage.stages import ARTEFACT, UNSCORED
+
+MIN_QUALITY = 0.5
+_SECOND_BYTES = np.dtype((np.void, SECOND.itemsize))  # copies far faster than named fields
+_FLAGS_OF_MASK = [
+    tuple(flag for bit, flag in enumerate(FLAGS) if mask >> bit & 1)
+    for mask in range(2 ** len(FLAGS))
+]
+
+
+class Window(NamedTuple):
+    seconds: Seconds
+    quality: float
+    flags: tuple[str, ...]
+    row: Floats | None  # None where the signal is unusable
+    verdict: str  # then, ART or UNS
+
+
+class Epochs:
+    """Blocks must not cross the end of an epoch."""
+
+    def __init__(self, columns: Sequence[str], epoch_seconds: int) -> None:
+        set_names = sets_of(columns)
+        computed = columns_of(set_names)
+        self._sets = [set_class(name)(epoch_seconds) for name in set_names]
+        self._wanted = np.array([computed.index(column) for column in columns])
+        self._length_s = epoch_seconds
+        # The last epoch, then the one in progress: a provisional window spans both.
+        self._signal_uv = np.zeros(2 * epoch_seconds * ENGINE_RATE_HZ)
+        self._seconds = np.zeros(2 * epoch_seconds, _SECOND_BYTES)
+        self._samples_done = self._seconds_done = 0
+
+    def add(self, block: Block) -> None:
+        origin = self._length_s * ENGINE_RATE_HZ
+        start = origin + self._samples_done
+        self._signal_uv[start : start + len(block.signal_uv)] = block.signal_uv
+        self._samples_done += len(block.signal_uv)
+        for feature_set in self._sets:
+            feature_set.observe(block)
+        if len(block.seconds):
+            done = self._seconds_done
+            self._seconds_done += len(block.seconds)
+            self._seconds[self._length_s + done : self._length_s + self._seconds_done] = (
+                block.seconds.view(_SECOND_BYTES)
+            )
+            so_far_uv = self._signal_uv[origin : origin + self._seconds_done * ENGINE_RATE_HZ]
+            for feature_set in self._sets:
+                feature_set.prepare(so_far_uv, done)
+
+    def latest(self) -> Window:
+        """The window that ends with the last whole second. At an epoch's end, starts the next."""
+        start_s, stop_s = self._seconds_done, self._seconds_done + self._length_s
+        signal_uv = self._signal_uv[start_s * ENGINE_RATE_HZ : stop_s * ENGINE_RATE_HZ]
+        packed = self._seconds[start_s:stop_s].copy()
+        complete = start_s == self._length_s
+        window = self._describe(signal_uv, packed.view(SECOND), prepared=complete)
+        if complete:
+            self._signal_uv[: len(signal_uv)] = signal_uv
+            self._seconds[: len(packed)] = packed
+            self._samples_done = self._seconds_done = 0
+        return window
+
+    def _describe(self, signal_uv: Floats, seconds: Seconds, *, prepared: bool) -> Window:
+        quality, missing, unusable, mask = _tally(seconds)
+        flags = _FLAGS_OF_MASK[mask]
+        if quality < MIN_QUALITY:
+            absent = missing >= (1 - quality) / 2
+            return Window(seconds, quality, flags, None, UNSCORED if absent else ARTEFACT)
+        if prepared and not unusable:
+            parts = [feature_set.finish(signal_uv, seconds) for feature_set in self._sets]
+        else:
+            clean = repair(signal_uv, seconds) if unusable else (signal_uv, seconds)
+            parts = [feature_set.compute(*clean) for feature_set in self._sets]
+        return Window(seconds, quality, flags, np.concatenate(parts)[self._wanted], "")
+
+
+@kernel
+def _tally(seconds: Seconds) -> tuple[float, float, int, int]:
+    """The usable share, the missing share, the count of unusable seconds, and a bit a flag."""
+    usable = missing = 0.0
+    unusable = mask = 0
+    for second in seconds:
+        usable += second["usable"] * (1 - second["missing"])
+        missing += second["missing"]
+        unusable += not second["usable"]
+        mask |= (second["missing"] > 0) | second["flat"] << 1 | second["railed"] << 2
+        mask |= second["contact"] << 3 | second["movement"] << 4
+        mask |= second["muscle"] << 5 | second["hum"] << 6
+    if unusable == 0 and missing == 0:
+        return 1.0, 0.0, 0, mask  # exactly, whatever the rounding
+    return usable / len(seconds), missing / len(seconds), unusable, mask
