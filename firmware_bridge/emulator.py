@@ -1,0 +1,136 @@
+"""A pretend device on a pseudo-terminal."""
+
+import math
+import os
+import time
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from firmware_bridge.decoders import check_protocol
+from firmware_bridge.errors import BridgeError
+from firmware_bridge.firmware import FIRMWARE, Packets
+
+_BLOCK_SAMPLES = 8192
+_POLL_S = 0.005
+_DRAIN_S = 10.0
+
+
+class Emulator:
+    """Plays one channel into `port` as a device would. Linux and macOS only.
+
+    `loss` is the share of packets dropped, and `corruption` the share with one byte changed.
+    Samples must come at `rate_hz`, which can be chosen only for "ascii". One count on the wire
+    stands for `uv_per_count` microvolts.
+    """
+
+    def __init__(
+        self,
+        protocol: str,
+        *,
+        loss: float = 0.0,
+        corruption: float = 0.0,
+        seed: int = 0,
+        rate_hz: float | None = None,
+    ) -> None:
+        check_protocol(protocol)
+        for name, share in (("loss", loss), ("corruption", corruption)):
+            if not 0 <= share <= 1:
+                raise BridgeError(f"The {name} is a share of the packets, 0 to 1, not {share}.")
+        self._firmware = FIRMWARE[protocol]()
+        if rate_hz is not None and rate_hz != self._firmware.rate_hz:
+            if protocol != "ascii":
+                raise BridgeError(
+                    f"{protocol} runs at {self._firmware.rate_hz:g} Hz, not {rate_hz:g}. "
+                    "Resample the signal, or use ascii."
+                )
+            if not 0 < rate_hz < math.inf:
+                raise BridgeError(f"The sampling rate must be above 0, not {rate_hz}.")
+            self._firmware.rate_hz = rate_hz
+        if os.name != "posix":
+            raise BridgeError("Emulators need a pseudo-terminal. On Windows, run them in WSL.")
+        from firmware_bridge.terminal import Terminal
+
+        self._terminal = Terminal()
+        self._loss = loss
+        self._corruption = corruption
+        self._random = np.random.default_rng(seed)
+        self._listeners_greeted = 0
+        self._replies = b""
+        self._closed = False
+        self.port: str = self._terminal.name
+        self.rate_hz: float = self._firmware.rate_hz
+        self.uv_per_count: float = self._firmware.uv_per_count
+
+    def wait_for_listener(self, timeout: float | None = None) -> bool:
+        """Answer handshakes until a program is ready for samples. False after `timeout` seconds."""
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        while not self._send(b""):
+            if time.monotonic() >= deadline:
+                return False
+            time.sleep(_POLL_S)
+        return True
+
+    def write(self, samples_uv: ArrayLike) -> None:
+        """Send samples at once; the caller sets the pace. NaN is sent as 0.
+
+        Waits for a slow listener. With no listener the samples are lost, as a real device's are.
+        """
+        samples = np.asarray(samples_uv, np.float64)
+        if samples.ndim != 1:
+            raise BridgeError(f"An emulator plays one channel, not an array of {samples.shape}.")
+        for start in range(0, len(samples), _BLOCK_SAMPLES):
+            if self._send(b""):  # before encoding, since a handshake resets the counter
+                block = np.nan_to_num(samples[start : start + _BLOCK_SAMPLES])
+                self._send(self._firmware.encode(block, self._impair))
+
+    def close(self) -> None:
+        """Give the listener up to 10 s to read what was sent, then take the port away."""
+        if self._closed:
+            return
+        self._closed = True
+        try:
+            deadline = time.monotonic() + _DRAIN_S
+            while self._serve() and time.monotonic() < deadline:
+                if not self._terminal.has_unread_bytes():
+                    break
+                time.sleep(_POLL_S)
+        finally:
+            self._terminal.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _serve(self) -> bool:
+        """Take in commands, and say whether samples are wanted."""
+        commands = self._terminal.receive()
+        if self._listeners_greeted != self._terminal.listeners_seen:
+            self._listeners_greeted = self._terminal.listeners_seen
+            self._firmware.streaming = self._firmware.streams_unasked
+            self._replies = self._firmware.greeting()
+        self._replies += self._firmware.answer(commands)
+        return self._terminal.has_listener and self._firmware.streaming
+
+    def _send(self, packets: bytes) -> bool:
+        """Send the packets while they are wanted, then any replies. Says if more are wanted."""
+        listener = self._listeners_greeted
+        unsent = memoryview(packets)
+        while self._serve() and unsent and listener == self._listeners_greeted:
+            unsent = unsent[self._terminal.send(unsent) :]
+        while self._replies and self._terminal.has_listener:
+            self._replies = self._replies[self._terminal.send(memoryview(self._replies)) :]
+            self._serve()
+        return self._terminal.has_listener and self._firmware.streaming
+
+    def _impair(self, packets: Packets) -> bytes:
+        if self._corruption:
+            hit = np.flatnonzero(self._random.random(len(packets)) < self._corruption)
+            columns = self._random.integers(packets.shape[1], size=len(hit))
+            packets[hit, columns] ^= self._random.integers(1, 256, len(hit), np.uint8)
+        if self._loss:
+            packets = packets[self._random.random(len(packets)) >= self._loss]
+        return packets.tobytes()
