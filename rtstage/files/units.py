@@ -1,0 +1,160 @@
+"""What one sample is worth in microvolts, where sources declare it badly or not at all."""
+
+import logging
+import math
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtstage.errors import InputError
+from rtstage.result import Floats
+
+logger = logging.getLogger(__name__)
+
+_TO_UV = {"nV": 1e-3, "uV": 1.0, "mV": 1e3, "V": 1e6}
+_SPELLINGS = {
+    # After µ come its UTF-8 and Shift-JIS bytes as Western code pages show them.
+    "uV": r"(?:u|μ|âμ|î¼|[ƒ\x83]ê|micro)[ -]?v(?:olts?)?|-6",
+    "mV": r"(?:m|milli)[ -]?v(?:olts?)?|-3",
+    "nV": r"(?:n|nano)[ -]?v(?:olts?)?|-9",
+    "V": r"v(?:olts?)?|0",  # the numbers are mne-lsl's powers of ten
+    "counts": r"(?:adc[ _-]?)?counts?|adc|adu|lsb|raw",
+}
+
+_JUDGED_SECONDS = 2
+_FEWEST_LEVELS = 6  # an idle converter still flickers between a few values
+# Bounds on the amplitude, between which a unit is believed. The upper one is wider for µV:
+# a loose electrode is far more common than a recording in nanovolts.
+_QUIETEST_UV = 0.1
+_LOUDEST_UV = 800.0
+_LOUDEST_LOOSE_UV = 4000.0
+_AMPLIFIER_RANGE_UV = 200_000.0
+
+
+class Unit(NamedTuple):
+    name: str
+    to_uv: float  # includes --scale
+    inferred: bool
+
+
+def unit_name(text: str) -> str | None:
+    """One of uV, mV, V, nV and counts for any spelling of them, and otherwise None."""
+    spelled = text.strip(" \0()[]").casefold()
+    return next((name for name, form in _SPELLINGS.items() if re.fullmatch(form, spelled)), None)
+
+
+def check_unit_options(unit: str | None, scale: float | None) -> None:
+    """Refuse a bad --unit or --scale, which can be done before any sample has come."""
+    if unit is not None and unit_name(unit) not in _TO_UV:
+        raise InputError(f'--unit is uV, mV or V, not "{unit}". For other units use --scale.')
+    if scale is not None and (scale == 0 or not math.isfinite(scale)):
+        raise InputError(f"--scale must be a finite number other than 0, not {scale:g}.")
+
+
+def can_judge(first_samples: ArrayLike, rate_hz: float) -> bool:
+    """Whether the samples hold all that `resolve_unit` looks at, so more would change nothing."""
+    samples = np.asarray(first_samples, dtype=np.float64)
+    return len(opening([samples], rate_hz)) == _JUDGED_SECONDS * _second(rate_hz)
+
+
+def opening(pieces: Iterable[Floats], rate_hz: float) -> Floats:
+    """The first two seconds that are neither flat nor missing, however far in they lie."""
+    seconds = islice(_lively_seconds(pieces, _second(rate_hz)), _JUDGED_SECONDS)
+    return np.concatenate([np.empty(0), *seconds])
+
+
+def resolve_unit(
+    declared: str,
+    first_samples: ArrayLike,
+    *,
+    rate_hz: float,
+    unit: str | None,
+    scale: float | None,
+) -> Unit:
+    """The user's unit, else the declared one if the amplitude allows it, else the amplitude's.
+
+    `first_samples` are unscaled and start at the first sample. Where they are too few or too
+    flat to judge, the declared unit stands, or µV if there is none.
+    """
+    check_unit_options(unit, scale)
+    factor = 1.0 if scale is None else scale
+    name = unit_name(declared if unit is None else unit)
+    believed = name if name is not None and name in _TO_UV else "uV"
+    if unit is not None or (scale is not None and name not in _TO_UV):
+        return Unit(name or believed, _TO_UV[believed] * factor, inferred=False)
+
+    samples = opening([np.asarray(first_samples, dtype=np.float64)], rate_hz) * factor
+    taken = _judge(believed, samples, rate_hz) if len(samples) else believed
+    if name == "counts":
+        logger.warning(
+            "The samples are converter counts, taken as %g uV each. "
+            "Give the true size with --scale, or a unit with --unit.",
+            _TO_UV[taken],
+        )
+        return Unit("counts", _TO_UV[taken], inferred=True)
+    if name is None:
+        logger.info(
+            "%s; taking %s%s. If that is wrong, give --unit.",
+            f'The unit "{declared.strip()}" is unknown' if declared.strip() else "No unit is given",
+            taken,
+            ", going by the amplitude" if len(samples) else "",
+        )
+    elif taken != name:
+        logger.warning(
+            "The unit is given as %s, but the amplitude is that of EEG in %s; taking %s. "
+            "If that is wrong, give --unit.",
+            name,
+            taken,
+            taken,
+        )
+    return Unit(taken, _TO_UV[taken] * factor, inferred=taken != name)
+
+
+def _judge(believed: str, samples: Floats, rate_hz: float) -> str:
+    amplitude = _amplitude(samples, rate_hz)
+    if _QUIETEST_UV <= amplitude * _TO_UV[believed] <= _LOUDEST_UV:
+        return believed
+    for name in ("V", "mV"):
+        if amplitude * _TO_UV[name] <= _LOUDEST_UV and amplitude < _QUIETEST_UV:
+            return name
+    # An electrode that is off the skin gives mostly offset, drift and hum.
+    off_skin = np.median(np.abs(samples[np.isfinite(samples)])) > 4 * amplitude
+    return "uV" if amplitude <= (_AMPLIFIER_RANGE_UV if off_skin else _LOUDEST_LOOSE_UV) else "nV"
+
+
+def _amplitude(samples: Floats, rate_hz: float) -> float:
+    """The RMS of a quiet half second, less its offset, drift and hum."""
+    sizes = []
+    for part in np.array_split(samples, 2 * len(samples) // _second(rate_hz)):
+        present = np.isfinite(part)
+        t = (np.flatnonzero(present) - len(part) / 2) / rate_hz
+        hum = [wave(2 * np.pi * hz * t) for hz in (50, 60) for wave in (np.sin, np.cos)]
+        # The terms in t·hum take up mains that is a little off its nominal frequency.
+        basis = np.column_stack([t**0, t, t**2, *hum, *(t * wave for wave in hum)])
+        values = part[present] - np.median(part[present])
+        sizes.append(np.std(values - basis @ np.linalg.lstsq(basis, values, rcond=1e-8)[0]))
+    return float(np.quantile(sizes, 0.5, method="lower"))
+
+
+def _second(rate_hz: float) -> int:
+    return max(round(rate_hz), 64)  # enough for the fit, whatever the rate
+
+
+def _lively_seconds(pieces: Iterable[Floats], length: int) -> Iterator[Floats]:
+    rest = np.empty(0)
+    for piece in pieces:
+        samples = np.concatenate([rest, piece])
+        whole = len(samples) - len(samples) % length
+        rest = samples[whole:]
+        for second in samples[:whole].reshape(-1, length):
+            if _is_lively(second[: length // 2]) and _is_lively(second[length // 2 :]):
+                yield second
+
+
+def _is_lively(samples: Floats) -> bool:
+    present = samples[np.isfinite(samples)]
+    return 2 * len(present) > len(samples) and len(set(present.tolist())) >= _FEWEST_LEVELS
