@@ -16,6 +16,7 @@ from firmware_bridge.samples import Samples
 
 _COUNTING = bytes(range(256)) * 2
 _MAX_RUN_FRAMES = 128
+_RECENT_FRAMES = 64
 _SMALL_GAP_FRAMES = 8
 _OVERFLOWS_TO_WIDEN = 4
 
@@ -73,6 +74,7 @@ class CountedFrames(Decoder):
         self._counter_proven = False
         self._suspects: deque[_Suspect] = deque(maxlen=8)
         self._overflows = 0
+        self._recent = b""  # the last frames taken
 
     @abstractmethod
     def _find_layout(self, buffer: bytes) -> tuple[Layout | None, int]:
@@ -123,15 +125,19 @@ class CountedFrames(Decoder):
         first = counters[0]
         if position and first != self._expected:
             candidate = _Suspect(position, first, run[: layout.size])
+            if candidate.frame in self._recent:  # sent twice, which is no gap of nearly 256
+                return layout.size
             if not self._take_suspect_before(candidate, records):
                 self._suspects.append(candidate)
                 return 0
         count = _count_consecutive(counters)
-        records.data += run[: count * layout.size]
+        taken = run[: count * layout.size]
+        records.data += taken
+        self._recent = (self._recent + taken)[-_RECENT_FRAMES * layout.size :]
         self._counter_proven = position > 0 or count > 1
         self._expected = (first + count) % 256
         self._suspects.clear()
-        return count * layout.size
+        return len(taken)
 
     def _take_suspect_before(self, later: _Suspect, records: Records) -> bool:
         size = len(later.frame)

@@ -30,7 +30,7 @@ class Cyton(CountedFrames):
         # Each value is read with the byte after it, which the sign-keeping shift then drops.
         shape = (len(frames) // layout.size, layout.channels)
         words: NDArray[np.int32] = np.ndarray(shape, ">i4", frames, 2, (layout.size, 3))
-        return np.multiply(words >> 8, UV_PER_COUNT, dtype=np.float64)
+        return (words >> 8).astype(np.float64) * UV_PER_COUNT
 
 
 class CytonDaisy(Decoder):
