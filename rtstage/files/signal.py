@@ -46,6 +46,12 @@ def check_length(seconds: float) -> None:
         )
 
 
+def first_bytes(path: Path) -> bytes:
+    """Enough to tell the format by."""
+    with path.open("rb") as file:
+        return file.read(4096)
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Put the file's name before whatever is wrong with it."""

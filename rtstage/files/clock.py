@@ -1,0 +1,51 @@
+"""Times as tables write them."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+DAY_S = 86_400
+_EPOCH = datetime(1970, 1, 1)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
+# The date is passed over, since 01/02/2024 does not say which is the month.
+_TIME_OF_DAY = re.compile(
+    r"(?:\d{1,4}[./-]\w{1,3}[./-]\d{1,4},? +)?"
+    r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)? ?([ap]m)?",
+    re.IGNORECASE,
+)
+_UNITS_S = {"s|secs?|seconds?": 1.0, "ms|msec|millis|milliseconds?": 1e-3}
+_UNITS_S |= {"[uμ]s|usec|micros|microseconds?": 1e-6, "ns|nanoseconds?": 1e-9}
+_UNITS_S |= {"mins?|minutes?": 60.0, "h|hrs?|hours?": 3600.0}
+
+
+def full_time(cell: str) -> datetime | None:
+    """An ISO 8601 date with a time."""
+    try:
+        return datetime.fromisoformat(cell.strip()) if _ISO_DATE.match(cell.strip()) else None
+    except ValueError:
+        return None
+
+
+def clock_seconds(cell: str) -> float | None:
+    """Seconds since 1970 for an ISO 8601 time, and since midnight for any other clock time."""
+    if (moment := full_time(cell)) is not None:
+        return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
+    if (match := _TIME_OF_DAY.fullmatch(cell.strip())) is None:
+        return None
+    hour, minute, second, fraction, half = match.groups()
+    hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
+    return hours * 3600 + int(minute) * 60 + float(f"{second or 0}.{fraction or 0}")
+
+
+def from_unix(seconds: float) -> datetime | None:
+    """The local time, where the number is a plausible Unix time: 2001 to 2096."""
+    if not 1e9 <= seconds < 4e9:
+        return None
+    return (_EPOCH.replace(tzinfo=UTC) + timedelta(seconds=seconds)).astimezone()
+
+
+def unit_seconds(column_name: str) -> float | None:
+    """The seconds in one unit of a column such as "time_ms" or "Onset (min)", if it says."""
+    words = re.findall(r"[^\W_]+", column_name.casefold())
+    return next(
+        (size for form, size in _UNITS_S.items() if words and re.fullmatch(form, words[-1])), None
+    )
