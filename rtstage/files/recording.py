@@ -4,13 +4,16 @@ import math
 import os
 from collections.abc import Iterator
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 from rtstage.errors import InputError
 from rtstage.files.edf import is_edf
 from rtstage.files.edf_signal import read_edf_signal
-from rtstage.files.signal import Signal, check_length, reading
+from rtstage.files.signal import Signal, check_length, first_bytes, reading
+from rtstage.files.text_signal import read_text_signal
 from rtstage.files.units import Unit, check_unit_options, opening, resolve_unit
+from rtstage.files.xdf_signal import is_xdf, read_xdf_signal
 from rtstage.result import Floats
 
 NIGHT_SIGNAL = "eeg.bdf"
@@ -36,15 +39,25 @@ class Recording:
         self.duration_s: float = signal.sample_count / signal.rate_hz
         self.poor_contact: list[tuple[float, float]] = signal.poor_contact
         check_length(self.duration_s)
-        first_samples = opening(signal.pieces() if unit is None else [], self.rate_hz)
-        self.unit: Unit = resolve_unit(
-            signal.declared_unit, first_samples, rate_hz=self.rate_hz, unit=unit, scale=scale
+        check_unit_options(unit, scale)
+        self._signal = signal
+        self._unit_option = unit
+        self._scale = scale
+
+    @cached_property
+    def unit(self) -> Unit:
+        """Judged on first use, so that a recording that is refused gets no notice about it."""
+        return resolve_unit(
+            self._signal.declared_unit,
+            opening(self._signal.pieces(), self.rate_hz),
+            rate_hz=self.rate_hz,
+            unit=self._unit_option,
+            scale=self._scale,
         )
-        self._pieces = signal.pieces
 
     def chunks(self) -> Iterator[Floats]:
         """The samples in µV from the start, NaN in gaps, in pieces of bounded size."""
-        for piece in self._pieces():
+        for piece in self._signal.pieces():
             yield piece * self.unit.to_uv
 
     def describe(self) -> str:
@@ -79,8 +92,9 @@ def check_rate_option(rate: float | None) -> None:
 
 
 def _read_signal(path: Path, channel: str | None, rate_hz: float | None) -> Signal:
-    with path.open("rb") as file:
-        first_bytes = file.read(256)
-    if is_edf(first_bytes):
+    opening_bytes = first_bytes(path)
+    if is_edf(opening_bytes):
         return read_edf_signal(path, channel, rate_hz)
-    raise InputError("This is no EDF or BDF recording.")
+    if is_xdf(path, opening_bytes):
+        return read_xdf_signal(path, channel, rate_hz)
+    return read_text_signal(path, channel, rate_hz)

@@ -30,6 +30,7 @@ _FEWEST_LEVELS = 6  # an idle converter still flickers between a few values
 # Bounds on the amplitude, between which a unit is believed. The upper one is wider for µV:
 # a loose electrode is far more common than a recording in nanovolts.
 _QUIETEST_UV = 0.1
+_SWING_UV = 5.0
 _LOUDEST_UV = 800.0
 _LOUDEST_LOOSE_UV = 4000.0
 _AMPLIFIER_RANGE_UV = 200_000.0
@@ -116,13 +117,17 @@ def resolve_unit(
 
 def _judge(believed: str, samples: Floats, rate_hz: float) -> str:
     amplitude = _amplitude(samples, rate_hz)
-    if _QUIETEST_UV <= amplitude * _TO_UV[believed] <= _LOUDEST_UV:
+    present = samples[np.isfinite(samples)]
+    # A calibration wave is quiet between its steps, but swings as far as EEG does.
+    swing_uv = np.ptp(np.quantile(present, [0.05, 0.95])) * _TO_UV[believed]
+    amplitude_uv = amplitude * _TO_UV[believed]
+    if amplitude_uv <= _LOUDEST_UV and (amplitude_uv >= _QUIETEST_UV or swing_uv >= _SWING_UV):
         return believed
     for name in ("V", "mV"):
         if amplitude * _TO_UV[name] <= _LOUDEST_UV and amplitude < _QUIETEST_UV:
             return name
     # An electrode that is off the skin gives mostly offset, drift and hum.
-    off_skin = np.median(np.abs(samples[np.isfinite(samples)])) > 4 * amplitude
+    off_skin = np.median(np.abs(present)) > 4 * amplitude
     return "uV" if amplitude <= (_AMPLIFIER_RANGE_UV if off_skin else _LOUDEST_LOOSE_UV) else "nV"
 
 

@@ -1,0 +1,96 @@
+"""Staging a whole recording at full speed, with the results that a live night would give."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from rtstage.classify.model import Model, load_model
+from rtstage.errors import InputError
+from rtstage.files.memory_signal import array_signal, is_raw, raw_signal
+from rtstage.files.recording import Recording, check_rate_option, open_recording
+from rtstage.result import Floats, Result
+from rtstage.stager import Stager
+
+
+def stage(
+    source: Any,
+    rate: float | None = None,
+    *,
+    channel: str | int | None = None,
+    unit: str | None = None,
+    scale: float | None = None,
+    model: str | os.PathLike[str] | Model = "default",
+    classes: int | None = None,
+) -> list[Result]:
+    """Stage a recording, giving one result for each whole epoch.
+
+    Args:
+        source: The path of a recording or night folder, an array in µV with NaN for missing
+            samples, or an MNE ``Raw``.
+        rate: Samples a second. An array needs it; elsewhere it overrides the source's own.
+        channel: A label, an index from 0, or ``"A-B"``. By default a forehead EEG channel.
+        unit: ``"uV"``, ``"mV"`` or ``"V"``, whatever the source declares or its amplitude suggests.
+        scale: A factor to multiply the samples by.
+        model: The name of a bundled model, or a model file.
+        classes: How many classes to fold the stages into.
+
+    Raises:
+        InputError: The source cannot be read, or is shorter than one epoch.
+    """
+    wanted = None if channel is None else str(channel)
+    if isinstance(source, str | os.PathLike):
+        recording = open_recording(source, channel=wanted, unit=unit, scale=scale, rate=rate)
+    else:
+        check_rate_option(rate)
+        name, read = ("<Raw>", raw_signal) if is_raw(source) else ("<array>", array_signal)
+        recording = Recording(Path(name), read(source, wanted, rate), unit=unit, scale=scale)
+    return list(stage_recording(recording, stager_for(recording, load_model(model), classes)))
+
+
+def stager_for(recording: Recording, model: Model, classes: int | None) -> Stager:
+    """An engine at the recording's rate. A refusal names the file."""
+    try:
+        return Stager(recording.rate_hz, model=model, classes=classes)
+    except InputError as error:
+        raise InputError(f"{recording.path}: {error}") from error
+
+
+def stage_recording(recording: Recording, stager: Stager) -> Iterator[Result]:
+    """Push the whole recording through a fresh `stager`, yielding results as they come."""
+    if recording.duration_s < stager.epoch_seconds - 1e-9:
+        raise InputError(
+            f"{recording.path}: It holds {int(recording.duration_s * 10) / 10:g} s of signal, "
+            f"and one epoch needs {stager.epoch_seconds:g} s."
+        )
+    return _results(recording, stager)
+
+
+def _results(recording: Recording, stager: Stager) -> Iterator[Result]:
+    for samples, poor_contact in _by_contact(recording):
+        for result in stager.push(samples, poor_contact=poor_contact):
+            if recording.start is None:
+                yield result
+            else:
+                yield replace(result, time=recording.start + timedelta(seconds=result.onset))
+
+
+def _by_contact(recording: Recording) -> Iterator[tuple[Floats, bool]]:
+    """The samples, cut wherever the device's word on skin contact changes."""
+    stretches = [
+        (round(onset_s * recording.rate_hz), round((onset_s + duration_s) * recording.rate_hz))
+        for onset_s, duration_s in sorted(recording.poor_contact, reverse=True)
+    ]
+    position = 0
+    for chunk in recording.chunks():
+        rest = chunk
+        while len(rest):
+            while stretches and stretches[-1][1] <= position:
+                stretches.pop()
+            poor = bool(stretches) and stretches[-1][0] <= position
+            length = stretches[-1][1 if poor else 0] - position if stretches else len(rest)
+            samples, rest = rest[:length], rest[length:]
+            position += len(samples)
+            yield samples, poor
