@@ -15,8 +15,9 @@ from firmware_bridge.samples import Samples
 
 logger = logging.getLogger(__name__)
 
-# Waking for each of 512 frames a second costs more than all the decoding.
-_MIN_READ_INTERVAL_S = 0.01
+# Waking for each of 512 frames a second costs more than all the decoding. This adds 7 ms on
+# average.
+_MIN_READ_INTERVAL_S = 0.014
 
 
 class Device:
@@ -48,7 +49,7 @@ class Device:
     def read(self, timeout_s: float) -> Samples:
         """The samples since the last call: none after a timeout, or if no frame is complete yet.
 
-        Returns once any bytes have arrived, but while they only trickle in, no sooner than 10 ms
+        Returns once any bytes have arrived, but while they only trickle in, no sooner than 14 ms
         after the last call did. Raises Disconnected when the port goes away; open it again then.
         """
         data, self._unread = self._unread, b""

@@ -18,7 +18,7 @@ _DRAIN_S = 10.0
 
 
 class Emulator:
-    """Plays one channel into `port` as a device would. Linux and macOS only.
+    """Plays one channel into `port` as a device would. Not on Windows.
 
     `loss` is the share of packets dropped, and `corruption` the share with one byte changed.
     Samples must come at `rate_hz`, which can be chosen only for "ascii". One count on the wire

@@ -1,6 +1,7 @@
 """A serial port or pyserial URL, with errors that a user can act on."""
 
 import errno
+import os
 import select
 import sys
 import time
@@ -12,6 +13,7 @@ from serial.tools.list_ports import comports
 from firmware_bridge.errors import BridgeError, Disconnected
 
 BACKLOG_BYTES = 512  # far more than any device sends between two prompt reads
+_PIECE_BYTES = 4096
 _MAX_READ_BYTES = 65536
 _POLL_S = 0.005
 
@@ -37,10 +39,9 @@ class Port:
             )
         except (OSError, ValueError) as error:
             raise _explain(name, error) from error
-        try:
-            self._descriptor: int | None = self._serial.fileno()
-        except OSError:  # Windows, and most URLs
-            self._descriptor = None
+        # Reading a plain POSIX port directly costs far less than pyserial's loop does.
+        is_plain = os.name == "posix" and "://" not in name
+        self._descriptor = self._serial.fileno() if is_plain else None
 
     def set_baud(self, baud: int) -> None:
         try:
@@ -51,26 +52,30 @@ class Port:
 
     def read(self, timeout_s: float) -> bytes:
         """All that has arrived, waiting for the first byte only."""
-        deadline = time.monotonic() + timeout_s
-        data = bytearray()
+        data = b""
         try:
-            while len(data) < _MAX_READ_BYTES:
-                piece = self._serial.read(_MAX_READ_BYTES)
+            piece = data = self._read_piece(timeout_s)
+            # Some URL handlers give one byte at a time.
+            more_from_bytes = 1 if self._descriptor is None else BACKLOG_BYTES
+            while len(piece) >= more_from_bytes and len(data) < _MAX_READ_BYTES:
+                piece = self._read_piece(0)
                 data += piece
-                # Ports without a descriptor may hand over one byte at a time.
-                if piece and (self._descriptor is None or len(piece) >= BACKLOG_BYTES):
-                    continue
-                remaining_s = deadline - time.monotonic()
-                if data or remaining_s <= 0:
-                    break
-                if self._descriptor is None:
-                    time.sleep(min(remaining_s, _POLL_S))
-                else:
-                    select.select([self._descriptor], [], [], remaining_s)
         except OSError as error:
             if not data:  # otherwise the next read reports it
                 raise self._gone(error) from error
-        return bytes(data)
+        return data
+
+    def _read_piece(self, timeout_s: float) -> bytes:
+        if self._descriptor is None:
+            deadline = time.monotonic() + timeout_s
+            while not (piece := self._serial.read(_PIECE_BYTES)) and time.monotonic() < deadline:
+                time.sleep(_POLL_S)
+            return piece
+        if not select.select([self._descriptor], [], [], max(0, timeout_s))[0]:
+            return b""
+        if piece := os.read(self._descriptor, _PIECE_BYTES):
+            return piece
+        raise OSError("the device went away")
 
     def listen(self, seconds: float) -> Iterator[bytes]:
         """The pieces that arrive within so many seconds."""
@@ -86,6 +91,7 @@ class Port:
             raise self._gone(error) from error
 
     def close(self) -> None:
+        self._descriptor = None  # its number may be reused
         self._serial.close()
 
     def _gone(self, error: Exception) -> Disconnected:

@@ -66,7 +66,8 @@ class CountedFrames(Decoder):
     held as a suspect, and taken only if a later frame counts on from it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, trust_opening_frame: bool = True) -> None:
+        self._trust_opening_frame = trust_opening_frame
         self._layout: Layout | None = None
         self._pending = b""
         self._position = 0  # of the pending bytes in the whole stream
@@ -123,7 +124,8 @@ class CountedFrames(Decoder):
         position = self._position + start
         counters = run[layout.counter_at :: layout.size]
         first = counters[0]
-        if position and first != self._expected:
+        on_trust = position == 0 and self._trust_opening_frame
+        if first != self._expected and not on_trust:
             candidate = _Suspect(position, first, run[: layout.size])
             if candidate.frame in self._recent:  # sent twice, which is no gap of nearly 256
                 return layout.size
@@ -134,7 +136,7 @@ class CountedFrames(Decoder):
         taken = run[: count * layout.size]
         records.data += taken
         self._recent = (self._recent + taken)[-_RECENT_FRAMES * layout.size :]
-        self._counter_proven = position > 0 or count > 1
+        self._counter_proven = count > 1 or not on_trust
         self._expected = (first + count) % 256
         self._suspects.clear()
         return len(taken)

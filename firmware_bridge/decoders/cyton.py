@@ -41,7 +41,7 @@ class CytonDaisy(Decoder):
     labels = numbered_labels(16)
 
     def __init__(self) -> None:
-        self._packets = Cyton()
+        self._packets = Cyton(trust_opening_frame=False)  # a wrong counter would swap the boards
         self._unpaired: NDArray[np.float64] = np.empty((0, 8))
 
     def feed(self, data: bytes) -> Samples:

@@ -10,7 +10,8 @@ from firmware_bridge.samples import Samples
 
 _MAX_LINE_BYTES = 1024
 _LINES_TO_LEARN = 3  # a start-up message such as "Gain: 24" also reads as a sample
-_NUMBER = rb"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|-?nan|-?inf|ovf"
+# An exponent needs its sign, or one damaged byte could turn 12.96 into 12e96.
+_NUMBER = rb"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]\d+)?|-?nan|-?inf|ovf"
 _FIELD = re.compile(rb"[ \t>]*(?:([A-Za-z_][\w .-]*?) *[:=][ \t]*)?(%s)(?:[ \t,;]+|\Z)" % _NUMBER)
 _MESSAGE = re.compile(rb"^\s*#|[A-Za-z]{3}")
 _DIGIT = re.compile(rb"\d")
@@ -41,7 +42,10 @@ class Lines(Decoder):
                 values += self._read(line) if self.labels else self._learn(line)
         if not values:
             return no_samples(len(self.labels))
-        return with_lost_rows(np.array(values).reshape(-1, len(self.labels)))
+        table = np.array(values).reshape(-1, len(self.labels))
+        if math.isfinite(sum(values)):  # far cheaper than asking numpy about a few rows
+            return Samples(table, 0, np.zeros(len(table), np.bool_))
+        return with_lost_rows(table)
 
     def _read(self, line: bytes) -> list[float]:
         names, values = _parse(line)

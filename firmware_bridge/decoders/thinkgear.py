@@ -18,8 +18,9 @@ _MAX_PAYLOAD = 169
 _RAW_FRAME_BYTES = 8
 # 200 means off the skin. A well-seated headset still reports 26 or 51 now and then.
 _POOR_CONTACT_FROM = 100
-# Shorter runs are quicker without numpy.
-_RAW_RUN = re.compile(b"(?:%s...){12,512}" % RAW_HEADER, re.DOTALL)
+_MIN_NUMPY_BYTES = 32 * _RAW_FRAME_BYTES
+_RAW_CHECK = 0xFF - RAW - 2  # what the value and checksum bytes sum to, modulo 256
+_RAW_RUN = re.compile(b"(?:%s...){1,512}" % RAW_HEADER, re.DOTALL)
 # One damaged byte leaves at least one of these of a raw frame's header.
 _RAW_REMNANT = re.compile(rb"\xaa\xaa\x04|\x04\x80\x02|\xaa\xaa.\x80\x02", re.DOTALL)
 _MAX_DISCARDED_BYTES = 4096
@@ -79,12 +80,19 @@ class ThinkGear(Decoder):
         run = _RAW_RUN.match(buffer, at)
         if not run:
             return at
-        frames = np.frombuffer(run[0], np.uint8).reshape(-1, _RAW_FRAME_BYTES)
-        damaged = frames[:, 5] + frames[:, 6] + frames[:, 7] != 0xFF - RAW - 2  # modulo 256
-        count = int(damaged.argmax()) if damaged.any() else len(frames)
-        records.data += frames[:count, 5:7].tobytes()
-        self._heard_raw |= count > 0
-        return at + count * _RAW_FRAME_BYTES
+        end = at
+        if run.end() - at < _MIN_NUMPY_BYTES:
+            while end < run.end() and sum(buffer[end + 5 : end + 8]) & 0xFF == _RAW_CHECK:
+                records.data += buffer[end + 5 : end + 7]
+                end += _RAW_FRAME_BYTES
+        else:
+            frames = np.frombuffer(run[0], np.uint8).reshape(-1, _RAW_FRAME_BYTES)
+            damaged = frames[:, 5] + frames[:, 6] + frames[:, 7] != _RAW_CHECK
+            sound = frames[: damaged.argmax()] if damaged.any() else frames
+            records.data += sound[:, 5:7].tobytes()
+            end += sound.size
+        self._heard_raw |= end > at
+        return end
 
     def _take_frame(
         self,

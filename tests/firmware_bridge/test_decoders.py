@@ -16,7 +16,7 @@ CYTON_UV = 0.02235174
 COUNTED = {"cyton": 1, "p2": 3, "chords": 2}  # where the counter is
 TELLING_BYTES = [
     *(b"\xaa\xaa", b"\xaa", b"\x04\x80\x02", b"\x55", b"\xa0", b"\xc0", b"\xa5\x5a\x02"),
-    *(b"\xc7\x7c", b"\x01", b"\r\n", b"1e999", b"a:", b",", b"-", b"7" * 1100, b"nan"),
+    *(b"\xc7\x7c", b"\x01", b"\r\n", b"1e+999", b"a:", b",", b"-", b"7" * 1100, b"nan"),
 ]
 garbage = st.lists(st.binary(max_size=40) | st.sampled_from(TELLING_BYTES), max_size=6).map(
     b"".join
@@ -182,6 +182,12 @@ class TestCyton:
         assert_allclose(samples.values[:, 8] / CYTON_UV, expected + 90_000, rtol=1e-6)
         assert samples.lost == 1
 
+    def test_daisy_does_not_pair_by_a_damaged_first_counter(self):
+        feed = decoder("cyton-daisy").feed
+        frames = [cyton(77, [5] * 8), *ramp("cyton-daisy", 6)]
+        rows = np.concatenate([feed(frame).values for frame in frames])
+        assert_allclose(rows[:, 0] / CYTON_UV, [0, 1, 2], rtol=1e-6)
+
 
 class TestP2AndChords:
     def test_a_single_p2_packet(self):
@@ -235,7 +241,7 @@ class TestAscii:
         assert subject.feed(text).values.tolist() == [[1], [2], [3], [4]]
         assert subject.rate_hz == 125
 
-    @pytest.mark.parametrize("line", [b"5\xff2,7", b"9", b"9,7,7", b"ovf,7", b"nan,7", b"1e999,7"])
+    @pytest.mark.parametrize("line", [b"5\xff2,7", b"9", b"9,7,7", b"ovf,7", b"nan,7", b"1e+999,7"])
     def test_a_damaged_line_is_lost_in_its_place(self, line):
         frames = ramp("ascii", 20)
         frames[9] = line + b"\r\n"
