@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
-from rtstage.result import Block, Event, Result
+from rtstage.result import Block, Event, Floats, Result
 
 Connection = Literal["connected", "silent", "reconnecting", "ended"]
 
@@ -27,12 +27,16 @@ class Output:
     """Override what you need. One worker thread an output makes these calls, in order."""
 
     name = "output"  # as it reads in a warning
+    patience_s = 5.0  # one call that lasts longer counts as stuck
 
     def start(self, night: NightInfo) -> None:
         """The source is known; no sample has been passed on yet."""
 
     def restore(self, block: Block | None, results: list[Result]) -> None:
         """A resumed night's past, in order, before anything new. It is to show, not to act on."""
+
+    def samples(self, first_sample: int, samples_uv: Floats, poor_contact: bool) -> None:
+        """Unfiltered signal at the source's rate, with NaN where it is missing."""
 
     def block(self, block: Block) -> None:
         """Filtered signal, about four times a second."""

@@ -1,0 +1,77 @@
+"""A file that grows by whole records, and outlasts a full disk."""
+
+import errno
+import os
+import sys
+from pathlib import Path
+
+_MAX_BACKLOG_BYTES = 64 << 20  # 14 hours of EEG at 256 Hz
+
+
+class GrowingFile:
+    """What the disk refuses waits in memory for the next `flush`."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("r+b" if path.exists() else "x+b", buffering=0)
+        self._written = self._file.seek(0, os.SEEK_END)
+        self._backlog = bytearray()
+        self._patches: dict[int, bytes] = {}
+        self._is_abandoned = False
+
+    def __len__(self) -> int:
+        return self._written + len(self._backlog)
+
+    def lock(self) -> bool:
+        """False if another process holds the file. The lock dies with this process."""
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                self._file.seek(1 << 30)  # beyond the contents, which must stay readable
+                msvcrt.locking(self._file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno not in (errno.EAGAIN, errno.EACCES)  # some shares have no locks
+        return True
+
+    def cut(self, size: int) -> None:
+        self._written = self._file.truncate(size)
+
+    def append(self, record: bytes) -> None:
+        self._is_abandoned |= len(self._backlog) > _MAX_BACKLOG_BYTES
+        if not self._is_abandoned:
+            self._backlog += record
+
+    def patch(self, offset: int, text: bytes) -> None:
+        """Overwrite earlier bytes, once all that was appended is on the disk."""
+        if not self._is_abandoned:
+            self._patches[offset] = text
+
+    def flush(self) -> None:
+        try:
+            self._write(self._written, self._backlog)
+        except OSError:
+            self._file.truncate(self._written)
+            raise
+        self._written += len(self._backlog)
+        self._backlog = bytearray()
+        for offset, text in self._patches.items():
+            self._write(offset, text)
+        self._patches.clear()
+        if self._is_abandoned:
+            raise OSError(f"{self._file.name} was unwritable for too long, and ends early")
+
+    def sync(self) -> None:
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _write(self, offset: int, data: bytes | bytearray) -> None:
+        done = 0
+        while done < len(data):
+            self._file.seek(offset + done)
+            done += self._file.write(data[done : done + (1 << 20)])
