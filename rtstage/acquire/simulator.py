@@ -41,7 +41,7 @@ def simulate_night(
         for waveform, count in _WAVEFORMS[stage]:
             for _ in range(random.poisson(count)):
                 wave = waveform(random, rate_hz)
-                start = random.integers(length - len(wave))
+                start = int(random.integers(length - len(wave)))
                 piece[start : start + len(wave)] += wave
         # Neighbours overlap by a second, at constant power.
         piece[: len(fade)] *= fade

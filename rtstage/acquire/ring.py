@@ -1,0 +1,67 @@
+"""The buffer between the acquisition thread and the staging thread."""
+
+import threading
+from collections import deque
+
+import numpy as np
+
+from rtstage.acquire.timeline import Piece
+
+_CAPACITY = 1 << 19  # 34 minutes at 256 Hz
+_PATIENCE_S = 1.0  # the source's own buffer bridges this long
+_NOTHING = np.empty(0)
+
+
+class Ring:
+    """One writer and one reader. What finds no room is counted, and leaves a gap in its place."""
+
+    def __init__(self, capacity: int = _CAPACITY) -> None:
+        self._buffer = np.full(capacity, np.nan)  # touched now, so that memory stays level
+        self._pieces: deque[Piece] = deque()  # their samples are views of the buffer
+        self._written = self._read = 0
+        self._changed = threading.Condition()
+        self._is_overrun = self._is_closed = False
+        self.overrun_samples = 0
+
+    def put(self, piece: Piece) -> None:
+        capacity, first, rest = len(self._buffer), piece.first_sample, piece.samples
+        with self._changed:
+            while True:
+                self._is_overrun = len(rest) > 0 and not self._changed.wait_for(
+                    lambda: self._written - self._read < capacity or self._is_closed,
+                    0 if self._is_overrun else _PATIENCE_S,
+                )
+                if self._is_closed:
+                    return
+                if self._is_overrun:
+                    self.overrun_samples += len(rest)
+                    first, rest = first + len(rest), _NOTHING
+                start = self._written % capacity
+                count = min(len(rest), capacity - start, capacity - self._written + self._read)
+                view = self._buffer[start : start + count]
+                view[:] = rest[:count]
+                self._pieces.append(piece._replace(first_sample=first, samples=view))
+                self._written += count
+                self._changed.notify_all()
+                first, rest = first + count, rest[count:]
+                if not len(rest):
+                    return
+
+    def get(self, timeout_s: float) -> Piece | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._pieces or self._is_closed, timeout_s)
+            if not self._pieces:
+                return None
+            piece = self._pieces.popleft()
+            self._read += len(piece.samples)
+            self._changed.notify_all()
+            return piece._replace(samples=piece.samples.copy())
+
+    def close(self) -> None:
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify_all()
+
+    @property
+    def is_spent(self) -> bool:
+        return self._is_closed and not self._pieces

@@ -1,0 +1,102 @@
+"""One channel of a serial headband."""
+
+import time
+from dataclasses import dataclass
+
+from firmware_bridge import BridgeError, Device, Disconnected, open_device
+from rtstage.acquire.source import READ_TIMEOUT_S, Batch, Source, SourceInfo, clock_s, pick
+from rtstage.errors import InputError
+from rtstage.files.channels import choose_channel
+
+RETRY_S = 0.5
+DEAD_PORT_S = 20.0  # a board that lost power stays silent until it is greeted again
+_LONGEST_REST_S = 0.1
+
+
+@dataclass(frozen=True)
+class SerialPort:
+    name: str
+    protocol: str
+    baud: int | None
+    rate_hz: float | None
+
+    def open(self, wait_s: float) -> Device:
+        deadline_s = time.monotonic() + wait_s
+        while True:
+            try:
+                return open_device(self.name, self.protocol, baud=self.baud, rate_hz=self.rate_hz)
+            except BridgeError as error:
+                if not isinstance(error, Disconnected) or time.monotonic() >= deadline_s:
+                    raise InputError(str(error)) from error
+            time.sleep(RETRY_S)
+
+    def reopen(self, before: Device) -> Device | None:
+        """The same kind of device, if it is back. Whatever goes wrong, it may work next time."""
+        try:
+            device = open_device(self.name, self.protocol, baud=self.baud, rate_hz=before.rate_hz)
+        except BridgeError:
+            return None
+        if (device.protocol, device.labels) == (before.protocol, before.labels):
+            return device
+        device.close()
+        return None
+
+
+class SerialSource(Source):
+    def __init__(self, port: SerialPort, device: Device, channel: str | None) -> None:
+        self._port, self._device, self._channel = port, device, channel
+        try:
+            self._choice = choose_channel(device.labels, channel)
+        except InputError:
+            device.close()
+            raise
+        self.info = SourceInfo(
+            kind=device.protocol,
+            name=port.name,
+            identity=port.name,
+            channel=self._choice.label,
+            declared_unit=device.unit,
+            rate_hz=device.rate_hz,
+        )
+        self._heard_s = clock_s()
+        self._is_trickling = False
+        self._unread: list[Batch] = []
+
+    def read(self, wanted: int) -> Batch | None:
+        if not self._unread:
+            self._unread = self._receive(wanted)
+        return self._unread.pop(0) if self._unread else None
+
+    def _receive(self, wanted: int) -> list[Batch]:
+        """A batch for each stretch of good or of poor contact."""
+        if self._is_trickling:
+            # Waking seldom saves the processor. Near a result, few are wanted and the rest is nil.
+            due_s = self._heard_s + wanted / self.info.rate_hz - _LONGEST_REST_S / 2
+            time.sleep(min(max(due_s - clock_s(), 0), _LONGEST_REST_S))
+        try:
+            samples = self._device.read(READ_TIMEOUT_S)
+        except Disconnected:
+            self.close()
+            return []
+        arrival_s, count = clock_s(), len(samples.values)
+        if not count:
+            if arrival_s - self._heard_s > DEAD_PORT_S:
+                self.close()
+            return []
+        self._is_trickling = count / self.info.rate_hz < 2 * (arrival_s - self._heard_s)
+        self._heard_s = arrival_s
+        values, poor = pick(samples.values, self._choice), samples.poor_contact
+        starts = [0, *((poor[1:] != poor[:-1]).nonzero()[0] + 1)]
+        return [
+            Batch(values[start:end], None, arrival_s, bool(poor[start]))
+            for start, end in zip(starts, [*starts[1:], count], strict=True)
+        ]
+
+    def reopen(self, silent_s: float) -> Source | None:
+        device = self._port.reopen(self._device) if self.is_lost else None
+        return None if device is None else SerialSource(self._port, device, self._channel)
+
+    def close(self) -> None:
+        if not self.is_lost:
+            self._device.close()
+            self.is_lost = True

@@ -1,0 +1,75 @@
+"""What every live source has in common."""
+
+import sys
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtstage.files.channels import ChannelChoice
+from rtstage.result import Floats
+
+READ_TIMEOUT_S = 0.25
+
+
+def clock_s() -> float:
+    """A steady clock that goes on while the computer sleeps, as the night does."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    elif sys.platform == "darwin":
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
+    else:
+        return time.perf_counter()
+
+
+class Batch(NamedTuple):
+    """What one read gave."""
+
+    samples: Floats  # one channel in the source's unit; NaN where it knows of a loss
+    stamps_s: Floats | None  # by the sender's clock, where it has one
+    arrival_s: float  # by `clock_s`
+    poor_contact: bool = False
+    reconnected: bool = False  # the first of a new connection
+
+
+@dataclass(frozen=True)
+class SourceInfo:
+    kind: str  # "lsl", or the serial protocol
+    name: str  # what picks it out: a stream's name or a port
+    identity: str  # differs between two headbands, and stays the same from night to night
+    channel: str
+    declared_unit: str
+    rate_hz: float
+    speed: float = 1.0  # a replay's
+    simulated: bool = False
+
+
+class Source(ABC):
+    """One connection to a headband."""
+
+    info: SourceInfo
+    is_lost = False
+    is_finished = False  # only a replay ever is
+
+    @abstractmethod
+    def read(self, wanted: int) -> Batch | None:
+        """All that has come, once there are `wanted` samples or READ_TIMEOUT_S has passed."""
+
+    @abstractmethod
+    def reopen(self, silent_s: float) -> "Source | None":
+        """Try for a new connection, which may take seconds. Another thread may be in `read`."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+def pick(rows: NDArray[Any], choice: ChannelChoice) -> Floats:
+    """The chosen channel of (samples, channels), as a new array."""
+    samples = rows[:, choice.index].astype(np.float64)
+    if choice.minus is not None:
+        with np.errstate(invalid="ignore"):
+            samples -= rows[:, choice.minus]
+    return samples

@@ -1,0 +1,69 @@
+"""Keep the process's surroundings, its signals and its stderr, from harming a night."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rtstage.outputs.workers import Worker
+
+_PATIENCE_S = 5.0
+
+
+def on_stop_signals(stop: Callable[[], None] | None = None) -> None:
+    """Ctrl-C, SIGTERM and a closed terminal call `stop`; by default they interrupt."""
+
+    def handle(*_: object) -> None:
+        if stop is None:
+            raise KeyboardInterrupt
+        stop()
+
+    signal.signal(signal.SIGINT, handle)
+    signal.signal(signal.SIGTERM, handle)
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        signal.signal(signal.SIGHUP, handle)
+
+
+class _Handover(logging.Handler):
+    def __init__(self, worker: Worker, handlers: list[logging.Handler]) -> None:
+        super().__init__()
+        self._worker, self.handlers = worker, handlers
+
+    def handle(self, record: logging.LogRecord) -> bool:
+        for handler in self.handlers:
+            self._worker.submit(handler.emit, record)
+        return True
+
+
+@contextmanager
+def background_notices() -> Iterator[None]:
+    """Print notices from a thread of their own, since stderr may be a pipe that nobody reads."""
+    worker = Worker("standard error", _PATIENCE_S)
+    loggers = [logging.getLogger(package) for package in ("rtstage", "firmware_bridge")]
+    handlers = [logger.handlers for logger in loggers]
+    for logger in loggers:
+        logger.handlers = [_Handover(worker, logger.handlers)]
+    try:
+        yield
+    finally:
+        is_finished = worker.finish()
+        for logger, own in zip(loggers, handlers, strict=True):
+            logger.handlers = own if is_finished else [logging.NullHandler()]
+    if not is_finished:
+        exit_at_once()
+
+
+def exit_at_once() -> None:
+    """Python's own exit would wait for ever on a stream that a stuck thread holds."""
+    os._exit(0)
+
+
+def forget_broken_streams() -> None:
+    """Otherwise Python's exit tries them once more, and turns its status into 120."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

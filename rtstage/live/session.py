@@ -1,0 +1,209 @@
+"""One run of `live`, from the options to the summary."""
+
+import logging
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rtstage.acquire.acquisition import Acquisition, Beginning
+from rtstage.acquire.calibration import Calibration
+from rtstage.acquire.source import Source, SourceInfo
+from rtstage.acquire.timeline import Timeline
+from rtstage.classify.model import load_model
+from rtstage.errors import InputError
+from rtstage.live import process
+from rtstage.live.finding import Finder
+from rtstage.live.resume import Past
+from rtstage.live.settings import RECORDED, Settings
+from rtstage.live.staging import Staging
+from rtstage.live.summary import nothing_staged, summary
+from rtstage.live.wiring import open_lsl_outlets, open_outputs, write_morning_report
+from rtstage.outputs.base import NightInfo
+from rtstage.outputs.night_folder import holds_night
+from rtstage.outputs.night_folder.writer import NightWriter, check_new_folder, make_dated_folder
+from rtstage.outputs.workers import Outputs
+from rtstage.stager import Stager
+
+logger = logging.getLogger(__name__)
+
+_USUAL_RATE_HZ = 256  # any rate loads the same kernels
+_WAKE_S = 0.25
+
+
+def run_live(settings: Settings) -> None:
+    """Returns when the night is over. Call it from the main thread."""
+    process.on_stop_signals()
+    sys.setswitchinterval(0.001)  # a result must not queue behind an output that is drawing
+    with process.background_notices():
+        is_clean = _Session(settings).run()
+    if not is_clean:
+        process.exit_at_once()
+    process.forget_broken_streams()
+
+
+class _Session:
+    def __init__(self, settings: Settings) -> None:
+        self._past = None
+        if settings.resume and settings.out is not None and holds_night(settings.out):
+            self._past = Past(settings.out)
+            settings = self._past.complete(settings)
+        elif settings.record:
+            check_new_folder(settings.out)
+            if settings.resume:
+                logger.info("%s holds no night yet, so a new one starts there.", settings.out)
+        self._settings = settings
+        self._outputs = Outputs()
+        self._night: NightInfo | None = None
+
+    def run(self) -> bool:
+        """False if an output is left stuck."""
+        try:
+            staging, source = self._prepare()
+            acquisition = self._listen(staging, source)
+        finally:
+            is_clean = self._outputs.close()
+        if self._night is None:
+            logger.info("%s", nothing_staged(0, staging.stager.epoch_seconds))
+            return is_clean
+        logger.info(
+            "%s", summary(self._night, staging.tally, acquisition, self._settings.budget_ms)
+        )
+        if self._night.folder is not None and (staging.tally.stages or self._past):
+            process.on_stop_signals()
+            write_morning_report(self._night.folder)
+        return is_clean
+
+    def _prepare(self) -> tuple[Staging, Source]:
+        settings, past = self._settings, self._past
+        finder = Finder(settings)  # looks for the stream while the kernels load
+        model = load_model(settings.model or "default")
+
+        def make_stager(rate_hz: float) -> Stager:
+            return Stager(rate_hz, model=model, classes=settings.classes, hop=settings.hop)
+
+        stager = make_stager(past.rate_hz if past else settings.rate or _USUAL_RATE_HZ)
+        if past:
+            past.check(stager)
+        staging = Staging(stager, settings, self._outputs, past)
+        for output in open_outputs(settings, stager.classes):
+            self._outputs.add(output)
+        logger.info('Ready, with the model "%s". Looking for %s.', model.name, finder.wanted)
+        source = finder.find()
+        try:
+            if past:
+                past.check(stager, source.info)
+            elif source.info.rate_hz != stager.rate:
+                staging = Staging(make_stager(source.info.rate_hz), settings, self._outputs, None)
+        except InputError as error:
+            source.close()
+            raise InputError(f"{source.info.name}: {error}") from error
+        return staging, source
+
+    def _listen(self, staging: Staging, source: Source) -> Acquisition:
+        settings, past, info = self._settings, self._past, source.info
+
+        def make_timeline(beginning: Beginning) -> Timeline:
+            return Timeline(
+                info.rate_hz,
+                staging.stager.epoch_seconds,
+                hop_s=int(settings.hop or 0),
+                speed=info.speed,
+                first_sample=past.first_sample(beginning) if past else 0,
+            )
+
+        calibration = Calibration(info, unit=settings.unit, scale=settings.scale)
+        acquisition = Acquisition(source, calibration, make_timeline)
+        staging.outlets = open_lsl_outlets(settings, info, staging.stager.classes)
+        process.on_stop_signals(acquisition.stop)
+        deadline_s = time.monotonic() + max(settings.wait or 0, 5)
+        with ThreadPoolExecutor(2) as threads:
+            tasks = (
+                threads.submit(acquisition.run),
+                threads.submit(self._stage, staging, acquisition),
+            )
+            while not wait(tasks[1:], _WAKE_S).done:
+                is_overdue = settings.wait is not None and time.monotonic() > deadline_s
+                if is_overdue and acquisition.beginning is None:
+                    acquisition.stop()
+                    raise InputError(
+                        f"{info.name} is there, but has sent no samples within --wait. "
+                        "Check that the headband is on and streaming."
+                    )
+        if staging.outlets:
+            staging.outlets.close()
+        for task in tasks:
+            task.result()
+        return acquisition
+
+    def _stage(self, staging: Staging, acquisition: Acquisition) -> None:
+        state = None
+        try:
+            while not acquisition.ring.is_spent and not staging.is_done:
+                if (piece := acquisition.ring.get(_WAKE_S)) is not None:
+                    if self._night is None:
+                        self._start_night(staging, acquisition)
+                    staging.take(piece)
+                if self._night is not None and acquisition.state != state:
+                    state = acquisition.state
+                    self._outputs.send("connection", state)
+        finally:
+            acquisition.stop()
+            acquisition.ring.close()
+            if self._night is not None:
+                self._outputs.send("connection", "ended")
+
+    def _start_night(self, staging: Staging, acquisition: Acquisition) -> None:
+        """Only now, with signal in hand, is anything made on the disk."""
+        assert acquisition.beginning is not None
+        stager, info = staging.stager, acquisition.info
+        night = NightInfo(
+            source=info.name,
+            channel=info.channel,
+            rate_hz=info.rate_hz,
+            model=stager.model_name,
+            classes=stager.classes,
+            epoch_seconds=stager.epoch_seconds,
+            started=self._past.started if self._past else acquisition.beginning.time,
+            folder=None,
+            simulated=info.simulated,
+        )
+        if writer := self._claim_folder(night):
+            writer.metadata = _metadata(self._settings, stager, acquisition)
+            self._outputs.add(writer)
+            night = replace(night, folder=writer.folder)
+            logger.info("Recording into %s.", writer.folder)
+        self._night = night
+        self._outputs.send("start", night)
+        staging.start(night.started)
+
+    def _claim_folder(self, night: NightInfo) -> NightWriter | None:
+        if self._past:
+            return self._past.writer
+        if not self._settings.record:
+            return None
+        try:
+            return NightWriter(self._settings.out or make_dated_folder(night.started), resume=False)
+        except OSError as error:
+            logger.warning("The night cannot be recorded: %s. Staging goes on.", error)
+            return None
+
+
+def _metadata(settings: Settings, stager: Stager, acquisition: Acquisition) -> dict[str, Any]:
+    info: SourceInfo = acquisition.info
+    unit, beginning = acquisition.calibration.unit, acquisition.beginning
+    is_file = settings.model is not None and Path(settings.model).is_file()
+    return {
+        "source": {
+            "kind": info.kind,
+            "name": info.name,
+            "channel": info.channel,
+            "unit": unit and unit.name,
+            "first_stamp": beginning and beginning.stamp_s,
+        },
+        "settings": {name: getattr(settings, name) for name in (*RECORDED, "hop", "events")}
+        | {"model": str(Path(settings.model or "").resolve()) if is_file else settings.model},
+        "transitions": stager.transitions.tolist(),
+    }

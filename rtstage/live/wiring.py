@@ -1,0 +1,47 @@
+"""The outputs that the settings ask for. The costly ones are imported only then."""
+
+import logging
+import sys
+from pathlib import Path
+
+from rtstage.acquire import liblsl
+from rtstage.acquire.source import SourceInfo
+from rtstage.errors import InputError
+from rtstage.live.settings import Settings
+from rtstage.outputs.base import Output
+from rtstage.outputs.lsl_outlets import LslOutlets
+from rtstage.outputs.printer import Printer
+
+logger = logging.getLogger(__name__)
+
+
+def open_outputs(settings: Settings, classes: tuple[str, ...]) -> list[Output]:
+    outputs: list[Output] = []
+    if settings.json or sys.stdout is None or not sys.stdout.isatty():
+        outputs.append(Printer(as_json=settings.json))
+    else:
+        from rtstage.outputs.terminal import TerminalView
+
+        outputs.append(TerminalView())
+    return outputs
+
+
+def open_lsl_outlets(
+    settings: Settings, source: SourceInfo, classes: tuple[str, ...]
+) -> LslOutlets | None:
+    try:
+        liblsl.load(lan=settings.lan)
+        return LslOutlets(
+            source,
+            classes,
+            provisional=settings.hop is not None,
+            features=settings.publish_features,
+            events=settings.events,
+        )
+    except (InputError, OSError) as error:  # a serial headband does not need liblsl
+        logger.warning("The stages are not published on LSL. %s", error)
+        return None
+
+
+def write_morning_report(folder: Path) -> None:
+    pass

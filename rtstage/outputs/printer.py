@@ -1,0 +1,26 @@
+"""A line for each result on standard output."""
+
+import os
+import sys
+
+from rtstage.outputs.base import Output
+from rtstage.outputs.lines import json_line, plain_line
+from rtstage.result import Result
+
+
+class Printer(Output):
+    name = "standard output"
+
+    def __init__(self, *, as_json: bool) -> None:
+        self._line = json_line if as_json else plain_line
+        self._is_open = sys.stdout is not None
+
+    def result(self, result: Result) -> None:
+        # Past Python's buffer, whose lock would hang the exit if nobody reads the pipe.
+        text = f"{self._line(result)}\n".encode()
+        try:
+            while text and self._is_open:
+                text = text[os.write(sys.stdout.fileno(), text) :]
+        except BrokenPipeError:
+            self._is_open = False
+            raise OSError("its reader has closed the pipe") from None
