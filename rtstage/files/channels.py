@@ -10,16 +10,14 @@ _PREFIX = re.compile(r"^(?:eeg|raw|psg)[ _:.-]+(?=\S)")
 _COMMON_REFERENCE = re.compile(r"-ref$")
 _UNIT_SUFFIX = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
-# Best first. A site is followed by its reference ("Fp1-M2", "Fp1A2") or by nothing.
-_END = r"(?:$|[^a-z0-9]|[am][12]$|cz$)"
-_PREFERRED = tuple(
-    re.compile(pattern)
-    for pattern in (
-        rf"(?:fpz|fp[12]|af[78]|hb_?\d){_END}",
-        rf"(?:af[z34]|f[z1-8]){_END}",
-        rf"(?:fc|ft|c|cp|tp|t|p|po|o)(?:z|\d\d?){_END}",
-    )
+# Sites, best first, by how near they are to the forehead. A site is followed by its reference
+# ("Fp1-M2", "Fp1A2") or by nothing.
+_TIERS = (
+    r"(fpz)|(fp1)|(fp2)|(af7)|(af8)|(hb_?1)|(hb_?\d)",
+    r"(afz)|(af3)|(af4)|(f3)|(f4)|(fz)|(f[1-8])",
+    r"(c[34z])|((?:fc|ft|c|cp|tp|t|p|po|o)(?:z|\d\d?))",
 )
+_PREFERRED = [re.compile(rf"(?:{sites})(?:$|[^a-z0-9]|[am][12]$|cz$)") for sites in _TIERS]
 _EEG = re.compile(r"eeg|exg")
 _NOT_EEG = re.compile(
     r"imp[eé]d|status|aux|time|trig|marker|annot|event|stim|counter|index|packet|batt|accel|gyro"
@@ -78,12 +76,12 @@ def _default(labels: Sequence[str], unsuitable: Collection[int]) -> int:
     return min(candidates, key=lambda index: _rank(labels[index]))
 
 
-def _rank(label: str) -> tuple[int, bool]:
+def _rank(label: str) -> tuple[int, bool, int]:
     name = _bare(label)
     for tier, sites in enumerate(_PREFERRED):
-        if sites.match(name):
-            return tier, not _REFERENCED.search(name)
-    return len(_PREFERRED) + (not _EEG.search(label.casefold())), False
+        if (site := sites.match(name)) is not None:
+            return tier, not _REFERENCED.search(name), site.lastindex or 0
+    return len(_PREFERRED), not _EEG.search(label.casefold()), 0
 
 
 def _find(labels: Sequence[str], wanted: str) -> int | None:

@@ -8,7 +8,7 @@ _EPOCH = datetime(1970, 1, 1)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 # The date is passed over, since 01/02/2024 does not say which is the month.
 _TIME_OF_DAY = re.compile(
-    r"(?:\d{1,4}[./-]\w{1,3}[./-]\d{1,4},? +)?"
+    r"(?:\w{1,9}[ ./-]{1,2}\w{1,9}[ ,./-]{1,2}\d{1,4},? +)?"
     r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)? ?([ap]m)?",
     re.IGNORECASE,
 )

@@ -12,11 +12,11 @@ from pathlib import Path
 
 from rtstage.errors import InputError
 from rtstage.files.clock import DAY_S
+from rtstage.files.decoding import read_lines
 from rtstage.files.edf import EdfFile, is_edf
 from rtstage.files.hypnogram_table import Entry, Scoring, read_scoring_table
 from rtstage.files.signal import check_length, first_bytes, reading
 from rtstage.files.stage_labels import Vocabulary, code_of
-from rtstage.files.text import read_lines
 from rtstage.stages import UNSCORED
 
 logger = logging.getLogger(__name__)
@@ -83,6 +83,8 @@ class Hypnogram:
         nearest = min(lengths, key=lambda length: abs(lines * length - recording_seconds))
         excess = lines * nearest - recording_seconds
         if abs(excess) <= _SLACK_S or (self.line_seconds and excess < 0):
+            if nearest != lengths[0]:
+                logger.info("%s: Going by its length, each line covers %g s.", self.path, nearest)
             return nearest
         advice = (
             "Check the length of a line, and that the two belong together."
@@ -161,7 +163,7 @@ def _read_annotations(path: Path) -> Scoring:
         Entry(f"The annotation at {onset_s:g} s", onset_s, duration_s, text)
         for onset_s, duration_s, text in edf.annotations()
     ]
-    return Scoring(entries, timed=True, start=edf.start)
+    return Scoring(entries, timed=True, start=edf.start, has_events=True)
 
 
 def _read_json_lines(path: Path) -> Scoring:
@@ -194,10 +196,12 @@ def _spans(
             raise InputError(f"{entry.place} has an impossible onset or duration.")
         if (stage := stage_of[entry.text]) is not None:
             staged.append((entry, stage))
-        elif not scoring.timed or code_of(entry.text) is not None:
-            raise vocabulary.refusal(entry.text, entry.place)
+        elif scoring.timed and entry.text.casefold().startswith("lights"):
+            continue
+        elif scoring.has_events and code_of(entry.text) is None:
+            others.append(entry)
         else:
-            others.append(entry)  # lights, arousals and the like
+            raise vocabulary.refusal(entry.text, entry.place)
     if not staged:
         raise InputError("It holds no sleep stages.")
     if others:

@@ -39,6 +39,7 @@ class Scoring(NamedTuple):
     entries: list[Entry]
     timed: bool  # whether onsets and durations are in seconds; otherwise they count lines
     start: datetime | None = None  # on the first day of the calendar, if only the time is known
+    has_events: bool = False  # whether entries other than stages are to be expected
 
 
 def read_scoring_table(path: Path, vocabulary: Vocabulary, column: str | None) -> Scoring:
@@ -66,7 +67,10 @@ def read_scoring_table(path: Path, vocabulary: Vocabulary, column: str | None) -
         Entry(f"Line {row.line}", onset_s, duration_s, _cell(row, stages) or UNSCORED)
         for row, onset_s, duration_s in zip(table.rows, onsets, durations, strict=True)
     ]
-    return Scoring(entries, timed=onset is not None or duration is not None, start=start)
+    if not any(_cell(row, stages) for row in table.rows):
+        raise InputError("Its column of stages is empty.")
+    has_events = onset is not None and table.named(_STAGE_NAMES[:2]) != stages
+    return Scoring(entries, onset is not None or duration is not None, start, has_events)
 
 
 class _Table:
@@ -79,7 +83,7 @@ class _Table:
         names, first = body
         self._names = [column_key(name) for name in names]
         rows = islice(text.rows(text.head[first].line), MOST_LINES + 1)
-        self.rows = [row for row in rows if not row.cells[0].startswith("#")]
+        self.rows = [row for row in rows if not row.is_comment()]
         if len(self.rows) > MOST_LINES:
             raise InputError(f"It has over {MOST_LINES:,} lines, too many for a hypnogram.")
         self._columns = [
@@ -171,6 +175,7 @@ class _Table:
         return [number * self._unit_s(column) for number in self.numbers(column, absent=0.0)]
 
     def numbers(self, column: int, absent: float | None = None) -> list[float]:
+        self._text.check_numbers(column)
         numbers = []
         for row in self.rows:
             cell = _cell(row, column)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
+from unicodedata import normalize
 
 from rtstage.errors import InputError
 from rtstage.stages import ARTEFACT, UNSCORED
@@ -48,7 +49,7 @@ CODES_HELP = 'Give --codes a list such as "0=W,1=N1,2=N2,3=N3,5=REM", or a prese
 
 def stage_of_word(text: str) -> str | None:
     """The stage that a word names, in any usual spelling. A bare number names none."""
-    word = re.sub(r"[\s_.:-]+", "", text.casefold())
+    word = re.sub(r"[\s_.:-]+", "", normalize("NFKC", text).casefold())
     if (staged := re.fullmatch(r"(?:sleep)?stage(.+)", word)) is not None:
         return _NUMBERED.get(staged[1]) or _STAGE_OF.get(staged[1])
     if (scored := re.fullmatch(r"(?:sleep)?(.+?)(?:sleep)?", word)) is not None:

@@ -1,40 +1,42 @@
-"""The one place that decodes text files and finds the tables in them."""
+"""The one place that finds the table in a text file."""
 
-import codecs
 import csv
+import logging
 import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 from rtstage.errors import InputError
-from rtstage.files.signal import first_bytes, reading
+from rtstage.files.decoding import LONGEST_LINE, is_in_code_page, read_lines
+from rtstage.files.notation import check_unambiguous, has_decimal_commas, parse_number
+from rtstage.files.signal import reading
 
-LONGEST_LINE = 1 << 17  # characters
+logger = logging.getLogger(__name__)
+
 _HEAD_LINES = 400  # how many the layout is judged by
-_COMMENT = ("#", "%", '"#', '"%')
 _SPACES = " "
 _ONE_COLUMN = ""
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_COMMENT = re.compile(r"%|#(?!$|N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #DIV/0!
+_UNIT = re.compile(r"[(\[].*[)\]]|-|[muµμn]?[sv]|sec|hh:mm:ss|", re.IGNORECASE)
+_NAME = re.compile(r"[^\W\d][\w-]*(?: ?\(.*\))?")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) *"[^"]*$')
 _STARTS_WITH_NUMBER = re.compile(r"[-+]?\.?\d")
 _FIRST_WORD = re.compile(r"\s(?=[^\W\d])(?!nan\b|inf\b)", re.IGNORECASE)
 _COMMA_NUMBER = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
-_POINT_NUMBER = re.compile(r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?")
 
 
 class Row(NamedTuple):
     line: int  # from 1
     cells: list[str]
+
+    def is_comment(self) -> bool:
+        return bool(_COMMENT.match(self.cells[0]))
 
 
 class Table(NamedTuple):
@@ -46,7 +48,7 @@ def read_table(path: str | os.PathLike[str]) -> Table:
     """A small delimited table whose columns have names. Titles and blank rows are passed over."""
     with reading(Path(path)):
         text = TextFile(Path(path))
-        rows = [row for row in text.rows() if not row.cells[0].startswith(_COMMENT)]
+        rows = [row for row in text.rows() if not row.is_comment()]
         if not rows:
             raise InputError("It holds no table.")
         usual_width = _commonest([_filled(row) for row in rows])
@@ -54,38 +56,32 @@ def read_table(path: str | os.PathLike[str]) -> Table:
         top = next(i for i, row in enumerate(rows) if _filled(row) >= usual_width)
         while top + 1 < len(rows) and _is_title(rows[top], rows[top + 1]):
             top += 1
-        header = [column_key(cell) for cell in _trimmed(rows[top].cells)]
-        body = []
+        header = [column_key(cell) for cell in trimmed(rows[top].cells)]
+        body: list[Row] = []
         for line, cells in rows[top + 1 :]:
-            if len(_trimmed(cells)) > len(header):
+            if not body and _are_units(cells):
+                continue
+            if len(trimmed(cells)) > len(header):
                 raise InputError(
-                    f"Line {line} has {len(_trimmed(cells))} values, but the header on line "
+                    f"Line {line} has {len(trimmed(cells))} values, but the header on line "
                     f"{rows[top].line} names {len(header)}. Put quotes round any that holds "
                     "the separator."
                 )
             padded = [cell.strip() for cell in cells] + [""] * len(header)
             body.append(Row(line, padded[: len(header)]))
+        accented = next((row for row in body if not "".join(row.cells).isascii()), None)
+        if accented is not None and is_in_code_page(Path(path)):
+            logger.warning(
+                '%s: It is not UTF-8, so line %d is read as Windows-1252: "%s". '
+                "If that looks wrong, save it as UTF-8.",
+                *(path, accented.line, ", ".join(accented.cells)),
+            )
         return Table(header, body)
 
 
 def column_key(name: str) -> str:
     """The form in which column names are compared."""
-    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
-
-
-def read_lines(path: Path) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, with their numbers, in whatever encoding and line ending."""
-    with path.open(encoding=_encoding(path), errors=_WINDOWS_FALLBACK) as file:
-        for number, line in enumerate(iter(partial(file.readline, LONGEST_LINE), ""), 1):
-            if len(line) == LONGEST_LINE:
-                raise InputError(
-                    f"Line {number} is over {LONGEST_LINE:,} characters long. "
-                    "A table needs a line for each sample or epoch, not for each channel."
-                )
-            # Tabs are kept, since they may part empty cells.
-            text = line.strip(" \n\0\x1a\ufeff\xa0")
-            if text.strip(' \t,;"'):
-                yield number, text
+    return re.sub(r"[\s_-]+", "_", normalize("NFKC", name).strip().casefold())
 
 
 class TextFile:
@@ -93,54 +89,73 @@ class TextFile:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        lines = list(islice(read_lines(path), _HEAD_LINES))
+        lines = list(islice(_records(path), _HEAD_LINES))
         if not lines:
             raise InputError("It is empty.")
-        self.separator = _separator(lines)
-        self.head = [Row(number, self._split(line)) for number, line in lines]
-        cells = [cell.strip() for row in self.head for cell in row.cells]
-        commas = sum(bool(_COMMA_NUMBER.fullmatch(cell)) for cell in cells)
-        self.decimal_comma = commas > sum(bool(_POINT_NUMBER.fullmatch(cell)) for cell in cells)
+        self._separator = _separator(lines)
+        self.head = list(islice(self.rows(), _HEAD_LINES))
+        self._decimal_comma = has_decimal_commas(cell for row in self.head for cell in row.cells)
 
     def rows(self, first_line: int = 1) -> Iterator[Row]:
         """Every row from that line on. Cells keep the spaces around them."""
-        for number, line in read_lines(self._path):
+        for number, line in _records(self._path):
             if number >= first_line:
-                yield Row(number, self._split(line))
+                yield Row(number, _split(line, self._separator))
 
     def number(self, cell: str) -> float | None:
         """The cell's value, or None where it is no number in this file's notation."""
-        cell = cell.replace("−", "-")
-        if self.decimal_comma:
-            if "." in cell:  # a thousands mark or a stray decimal point: there is no telling
-                return None
-            cell = cell.replace(",", ".")
-        try:
-            return float(cell)
-        except ValueError:
-            return None
+        return parse_number(cell, self._decimal_comma)
+
+    def check_numbers(self, column: int) -> None:
+        """Refuse a column whose numbers can be read in two ways."""
+        check_unambiguous([(r.line, r.cells[column]) for r in self.head if column < len(r.cells)])
 
     def find_body(self, is_data: Callable[[Row], bool]) -> tuple[list[str], int] | None:
         """The column names, if there are any, and the index in `head` of the first row of data."""
-        for index, row in enumerate(self.head):
-            if is_data(row) and not row.cells[0].startswith(_COMMENT):
-                return self._header(self.head[:index], row), index
-        return None
+        found = (i for i, row in enumerate(self.head) if not row.is_comment() and is_data(row))
+        if (first := next(found, None)) is None:
+            return None
+        while first and self._is_damaged_data(first - 1):
+            first -= 1
+        return self._header(self.head[:first], self.head[first]), first
+
+    def _is_damaged_data(self, index: int) -> bool:
+        """Whether the row is like the next but for a bad cell, and so must not pass for names."""
+        row, following = self.head[index], self.head[index + 1]
+        numbers = [number for number in map(self.number, row.cells) if number is not None]
+        if row.is_comment() or len(row.cells) != len(following.cells):
+            return False
+        # Channels may be numbered in place of names.
+        return 2 * len(numbers) > len(row.cells) and any(b - a != 1 for a, b in pairwise(numbers))
 
     def _header(self, above: list[Row], first: Row) -> list[str]:
         # Names may have a row of units under them, or be written as a comment.
-        units = r"[(\[]?(?:[muµμn]?[sv]|sec|hh:mm:ss)?[)\]]?"
-        if len(above) > 1 and all(re.fullmatch(units, c.strip(), re.I) for c in above[-1].cells):
-            pairs = zip(above[-2].cells, above[-1].cells, strict=False)
-            names = [f"{name} ({unit.strip(' ()[]')})".removesuffix(" ()") for name, unit in pairs]
-        else:
-            names = above[-1].cells if above else []
-        if len(_trimmed(names)) < _filled(first):
+        names = above[-1].cells if above else []
+        if len(above) > 1 and _are_units(names) and _filled(above[-2]) >= _filled(above[-1]):
+            units = [unit.strip(" -()[]") for unit in names] + [""] * len(above[-2].cells)
+            pairs = zip(above[-2].cells, units, strict=False)
+            names = [f"{name} ({unit})" if unit else name for name, unit in pairs]
+        names = [name.strip(" \t\xa0#%") for name in trimmed(names)]
+        if len(names) >= _filled(first):
+            return names
+        # Too few to name the columns: a title, unless they plainly are names.
+        if len(names) < 2 or above[-1].is_comment() or not all(map(_NAME.fullmatch, names)):
             return []
-        return [name.strip(" \t\xa0#%") for name in names]
+        unnamed_index = len(names) + 1 == len(first.cells) and first.cells[0] == "1"  # as from R
+        return ["", *names] if unnamed_index else names
 
-    def _split(self, line: str) -> list[str]:
-        return _split(line, self.separator)
+
+def _records(path: Path) -> Iterator[tuple[int, str]]:
+    """The lines, with those that a quoted cell runs over joined into one."""
+    lines = read_lines(path)
+    for number, line in lines:
+        record = line
+        while record.count('"') % 2 and _OPEN_QUOTE.search(record):
+            following = next(lines, None)
+            if following is None or len(record) + len(following[1]) >= LONGEST_LINE:
+                raise InputError(f"Line {number} opens a quotation that is never closed.")
+            record += " " + following[1]
+        yield number, record
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -160,7 +175,8 @@ def _separator(numbered: list[tuple[int, str]]) -> str:
     lines = [line for _, line in numbered]
     body = lines[len(lines) // 2 :]  # clear of any title
     for separator in "\t;,|":
-        if 2 * sum(len(_split(line, separator)) > 1 for line in body) > len(body):
+        parted = [len(_split(line, separator)) > 1 for line in lines]
+        if 2 * sum(parted[-len(body) :]) > len(body) or 2 * sum(parted) > len(lines):
             if separator != ",":
                 return separator
             if all(re.fullmatch(r"[-+]?\d+(,\d+)?(?:[eE][-+]?\d+)?", line) for line in body):
@@ -188,41 +204,18 @@ def _comma_or_decimal(numbered: list[tuple[int, str]]) -> str:
     )
 
 
-def _encoding(path: Path) -> str:
-    opening = first_bytes(path)
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if opening.startswith(mark):
-            return encoding
-    # UTF-16 without a mark shows as a zero in every other byte.
-    even, odd = opening[::2].count(0), opening[1::2].count(0)
-    if max(even, odd) > 0.4 * len(opening) and min(even, odd) == 0:
-        return "utf-16-le" if odd else "utf-16-be"
-    if opening.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError("It is a workbook or an archive. Unpack it, or save it as CSV.")
-    if len(re.findall(rb"[\0-\x08\x0e-\x19]", opening.rstrip(b"\0"))) > len(opening) / 100:
-        raise InputError("It is neither text nor in a format that rtstage reads (EDF, BDF, XDF).")
-    return "utf-8"
-
-
-def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 are read in the Western code page, wherever they first occur."""
-    if not isinstance(error, UnicodeDecodeError):
-        raise error
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-_WINDOWS_FALLBACK = "rtstage-cp1252"
-codecs.register_error(_WINDOWS_FALLBACK, _as_windows_text)
+def _are_units(cells: list[str]) -> bool:
+    return all(_UNIT.fullmatch(cell.strip()) for cell in cells)
 
 
 def _is_title(row: Row, following: Row) -> bool:
-    names = _trimmed(following.cells)
+    names = trimmed(following.cells)
     return any(re.search(r"\d{4}|:|\w \w+ \w", cell) for cell in row.cells) and all(
         re.fullmatch(r"[^\W\d]+(?:[ -][^\W\d]+)?", name.strip()) for name in names
     )
 
 
-def _trimmed(cells: list[str]) -> list[str]:
+def trimmed(cells: list[str]) -> list[str]:
     """Without the empty cells that spreadsheets add on the right."""
     return cells[: max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)]
 

@@ -1,13 +1,15 @@
 """Which columns of a text recording hold what, for the usual programs and for plain tables."""
 
+import math
 import re
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median
+from typing import TypeGuard
 
 from rtstage.errors import InputError
 from rtstage.files.clock import clock_seconds, from_unix, unit_seconds
-from rtstage.files.text import Row, TextFile, column_key
+from rtstage.files.text import Row, TextFile, column_key, trimmed
 from rtstage.files.units import unit_name
 
 _TIME_NAME = re.compile(
@@ -46,8 +48,8 @@ class Layout:
 def find_layout(text: TextFile) -> Layout:
     header, first, rows = _body(text)
     titles = "\n".join(" ".join(row.cells) for row in text.head[:first])
-    width = max(len(header), *(len(row.cells) for row in rows))
-    if header and len(rows[0].cells) > len(header) and all(map(str.strip, rows[0].cells)):
+    width = max(len(header), *(len(trimmed(row.cells)) for row in rows[:20]))
+    if header and all(len(trimmed(row.cells)) > len(header) for row in rows[:3]):
         raise InputError(
             f"Line {rows[0].line} has {len(rows[0].cells)} values under {len(header)} names. "
             "If its numbers have decimal commas, save it with semicolons or tabs between them."
@@ -55,7 +57,7 @@ def find_layout(text: TextFile) -> Layout:
     names = header + [""] * (width - len(header))
     keys = [column_key(name) for name in names]
     cells = [[row.cells[i] for row in rows if i < len(row.cells)] for i in range(width)]
-    numbers = [[n for n in map(text.number, column) if n is not None] for column in cells]
+    numbers = [[n for n in map(text.number, column) if _is_finite(n)] for column in cells]
     clocks = [bool(column) and clock_seconds(column[0]) is not None for column in cells]
 
     time = _time_column(keys, numbers, clocks) if width > 1 else None
@@ -67,7 +69,7 @@ def find_layout(text: TextFile) -> Layout:
         and not (width > 1 and _is_counter(keys[i], numbers[i]))
     ]
     layout = Layout(
-        rows[0].line,
+        text.head[first].line,
         width,
         columns,
         [names[i].removeprefix("[").removesuffix("]") if width == 1 else names[i] for i in columns],
@@ -87,8 +89,12 @@ def _apply_program(layout: Layout, keys: list[str], titles: str) -> None:
     """What is known about the files of particular programs."""
     if "openbci" in titles.casefold():
         count = re.search(r"number of channels\D*(\d+)", titles, re.I)
-        layout.columns = list(range(1, min(int(count[1]) + 1 if count else 9, layout.width)))
-        layout.labels = [f"EXG Channel {column - 1}" for column in layout.columns]
+        numbers = range(min(int(count[1]) if count else 8, layout.width - 1))
+        layout.labels = [f"EXG Channel {number}" for number in numbers]
+        layout.columns = [  # older versions name no columns
+            keys.index(key) if key in keys else number + 1
+            for number, key in enumerate(map(column_key, layout.labels))
+        ]
     elif "raw_af7" in keys:  # Mind Monitor
         kept = [i for i, c in enumerate(layout.columns) if keys[c].startswith(("raw_", "aux"))]
         layout.columns = [layout.columns[i] for i in kept]
@@ -125,7 +131,11 @@ def _body(text: TextFile) -> tuple[list[str], int, list[Row]]:
         raise InputError(
             "It holds no samples. A recording is EDF, BDF, XDF, or text with columns of numbers."
         )
-    return *body, [row for row in text.head[body[1] :] if is_data(row)]
+    header, first = body
+    # Some versions of the OpenBCI GUI write a row of zeros where the names belong.
+    if not header and usual > 8 and not any(map(text.number, text.head[first].cells)):
+        first = min(first + 1, len(text.head) - 1)
+    return header, first, [row for row in text.head[first:] if is_data(row)] or [text.head[first]]
 
 
 def _time_column(keys: list[str], numbers: list[list[float]], clocks: list[bool]) -> int | None:
@@ -141,9 +151,13 @@ def _time_column(keys: list[str], numbers: list[list[float]], clocks: list[bool]
     return next(iter(candidates), None)
 
 
+def _is_finite(number: float | None) -> TypeGuard[float]:
+    return number is not None and math.isfinite(number)
+
+
 def _is_unix_time(numbers: list[float]) -> bool:
     return bool(numbers) and any(
-        from_unix(min(numbers) / per_s) and max(numbers) - min(numbers) < 3600 * per_s
+        from_unix(min(numbers) / per_s) and numbers[0] <= numbers[-1] <= numbers[0] + 3600 * per_s
         for per_s in (1, 1e3, 1e6)
     )
 

@@ -7,6 +7,8 @@ from datetime import datetime
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
 from rtstage.errors import InputError
 from rtstage.files.channels import choose_channel
 from rtstage.files.clock import DAY_S, clock_seconds, from_unix, full_time
@@ -14,6 +16,7 @@ from rtstage.files.signal import LOWEST_RATE_HZ, Signal
 from rtstage.files.text import Row, TextFile
 from rtstage.files.text_layout import Layout, find_layout
 from rtstage.files.timestamps import Spool, nominal_rate, restore_gaps, steady_signal, typical_step
+from rtstage.result import Floats
 
 logger = logging.getLogger(__name__)
 
@@ -69,18 +72,24 @@ class _Columns:
         self._minus = minus
         self._unreadable = 0
         self._first_fault = ""
-        self._last_stamp = 0.0
+        self._last_clock = 0.0
         self._midnights = 0
 
         above = [row.cells for row in text.head if row.line < layout.first_line]
         # Appending to a file repeats its header.
         rows = (row for row in text.rows(layout.first_line) if row.cells not in above)
         if layout.has_event_rows:
-            rows = (row for row in rows if "".join(row.cells[1 : column + 1]).strip())
+            rows = (row for row in rows if "".join(row.cells[column : column + 1]).strip())
+        for index in (column, minus, layout.time_column):
+            if index is not None:
+                text.check_numbers(index)
         while block := list(islice(rows, _ROWS_AT_ONCE)):
-            self.values.extend([self._value(row) for row in block])
+            values = np.array([self._value(row) for row in block])
             if layout.time_column is not None:
-                self.stamps.extend([self._stamp(row, layout.time_column) for row in block])
+                stamps = np.array([self._stamp(row, layout.time_column) for row in block])
+                values[np.isnan(stamps)] = np.nan  # such as a row of totals
+                self.stamps.extend(self._fill(stamps))
+            self.values.extend(values)
             if self._unreadable > 3 + _MOST_UNREADABLE * len(self.values) + len(block) / 10:
                 break
         if self._unreadable > 3 + _MOST_UNREADABLE * len(self.values):
@@ -111,18 +120,23 @@ class _Columns:
         return self._fault(f'Line {row.line}: "{cell.strip()[:40]}" is no number')
 
     def _stamp(self, row: Row, column: int) -> float:
-        """A row without a time takes that of the one before, as within a burst."""
         if not self._layout.time_is_clock:
-            stamp = self._number(row, column)
-        elif (clock := clock_seconds("".join(row.cells[column : column + 1]))) is None:
-            stamp = self._fault(f"Line {row.line} has no time that can be read")
-        else:
-            if clock < DAY_S and clock + DAY_S * (self._midnights + 0.5) < self._last_stamp:
-                self._midnights += 1
-            stamp = clock + DAY_S * self._midnights
-        if not math.isnan(stamp):
-            self._last_stamp = stamp
-        return self._last_stamp
+            return self._number(row, column)
+        if (clock := clock_seconds("".join(row.cells[column : column + 1]))) is None:
+            return self._fault(f"Line {row.line} has no time that can be read")
+        if clock < DAY_S and clock + DAY_S / 2 < self._last_clock:
+            self._midnights += 1
+        self._last_clock = clock
+        return clock + DAY_S * self._midnights
+
+    def _fill(self, stamps: Floats) -> Floats:
+        """A row without a time takes that of the next, as if the two came in one burst."""
+        known = np.flatnonzero(~np.isnan(stamps))
+        if not len(known):
+            count = len(self.stamps)
+            return np.full(len(stamps), self.stamps.read(count - 1, count)[0] if count else 0.0)
+        following = np.searchsorted(known, np.arange(len(stamps))).clip(max=len(known) - 1)
+        return stamps[known].take(following)
 
     def _fault(self, description: str) -> float:
         self._unreadable += 1
@@ -151,5 +165,6 @@ def _time_unit_s(
 
 def _start(text: TextFile, layout: Layout, stamps: Spool, unit_s: float) -> datetime | None:
     if layout.time_is_clock and layout.time_column is not None:
-        return full_time(next(text.rows(layout.first_line)).cells[layout.time_column])
-    return from_unix(stamps.read(0, 1)[0] * unit_s)
+        cells = next(text.rows(layout.first_line)).cells
+        return full_time("".join(cells[layout.time_column : layout.time_column + 1]))
+    return None if unit_s == DAY_S else from_unix(stamps.read(0, 1)[0] * unit_s)

@@ -14,7 +14,7 @@ from tempfile import SpooledTemporaryFile
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtstage.files.signal import PIECE_SAMPLES, Signal, check_length, with_gaps
+from rtstage.files.signal import LONGEST_S, PIECE_SAMPLES, Signal, with_gaps
 from rtstage.result import Floats
 
 logger = logging.getLogger(__name__)
@@ -101,8 +101,9 @@ def restore_gaps(
     for index, seconds in _gaps(stamps, unit_s, period_s):
         if local_time and abs(seconds - 3600) < 1:
             logger.info("%s: Its clock skips exactly an hour; taking that as summer time.", path)
+        elif seconds > LONGEST_S:
+            logger.warning("%s: Its clock leaps by weeks or more; taking that as no gap.", path)
         else:
-            check_length(seconds)
             gaps.append((index, round(seconds / period_s)))
     firsts, missing = zip((0, 0), *gaps, strict=True)
     runs = list(zip(missing, firsts, [*firsts[1:], len(values)], strict=True))
@@ -127,8 +128,9 @@ def _step(stamps: Floats) -> tuple[float, bool]:
         return overall, False
     # Frequent small losses stretch the slope. Where some steps are short, though, the
     # moderately long ones are jitter too.
-    jitters = np.quantile(steps, 0.001) < 0.4 * usual
-    losses = steps > (9 if jitters else 1.6) * usual
+    shortfall = usual - float(np.quantile(steps, 0.001))
+    longest = 1.6 * usual if shortfall < 0.6 * usual else max(9 * usual, usual + 2.5 * shortfall)
+    losses = steps > longest
     return _slope(np.where(losses, even.mean(), steps)), True
 
 

@@ -27,13 +27,13 @@ _SPELLINGS = {
 
 _JUDGED_SECONDS = 2
 _FEWEST_LEVELS = 6  # an idle converter still flickers between a few values
-# Bounds on the amplitude, between which a unit is believed. The upper one is wider for µV:
-# a loose electrode is far more common than a recording in nanovolts.
-_QUIETEST_UV = 0.1
-_SWING_UV = 5.0
-_LOUDEST_UV = 800.0
-_LOUDEST_LOOSE_UV = 4000.0
-_AMPLIFIER_RANGE_UV = 200_000.0
+# EEG's amplitude lies within these bounds, which are a factor of 1,000 apart as the units are.
+_QUIETEST_UV, _LOUDEST_UV = 0.8, 800.0
+# What else an opening may hold, and must not pass for EEG in another unit:
+_IDLE_HISS_UV = 0.1  # at least
+_CALIBRATION_SWING_UV = 5.0  # at least
+_LOOSE_ELECTRODE_UV = 4000.0  # at most
+_OFF_SKIN_UV = 200_000.0  # at most
 
 
 class Unit(NamedTuple):
@@ -89,7 +89,7 @@ def resolve_unit(
         return Unit(name or believed, _TO_UV[believed] * factor, inferred=False)
 
     samples = opening([np.asarray(first_samples, dtype=np.float64)], rate_hz) * factor
-    taken = _judge(believed, samples, rate_hz) if len(samples) else believed
+    taken = _judge(name, samples, rate_hz) if len(samples) else believed
     if name == "counts":
         logger.warning(
             "The samples are converter counts, taken as %g uV each. "
@@ -115,25 +115,28 @@ def resolve_unit(
     return Unit(taken, _TO_UV[taken] * factor, inferred=taken != name)
 
 
-def _judge(believed: str, samples: Floats, rate_hz: float) -> str:
-    amplitude = _amplitude(samples, rate_hz)
+def _judge(declared: str | None, samples: Floats, rate_hz: float) -> str:
+    quiet = _quiet_half_second(samples, rate_hz)
+    amplitude = float(quiet.std())
     present = samples[np.isfinite(samples)]
-    # A calibration wave is quiet between its steps, but swings as far as EEG does.
-    swing_uv = np.ptp(np.quantile(present, [0.05, 0.95])) * _TO_UV[believed]
-    amplitude_uv = amplitude * _TO_UV[believed]
-    if amplitude_uv <= _LOUDEST_UV and (amplitude_uv >= _QUIETEST_UV or swing_uv >= _SWING_UV):
-        return believed
-    for name in ("V", "mV"):
-        if amplitude * _TO_UV[name] <= _LOUDEST_UV and amplitude < _QUIETEST_UV:
-            return name
+    quietest_uv = _IDLE_HISS_UV if np.diff(quiet).std() > amplitude else _QUIETEST_UV
+    if declared is not None and declared in _TO_UV:
+        amplitude_uv = amplitude * _TO_UV[declared]
+        swing_uv = np.ptp(np.quantile(present, [0.05, 0.95])) * _TO_UV[declared]
+        if amplitude_uv <= _LOUDEST_UV and (
+            amplitude_uv >= quietest_uv or swing_uv >= _CALIBRATION_SWING_UV
+        ):
+            return declared
+    if amplitude < quietest_uv:
+        return "V" if amplitude * _TO_UV["V"] <= _LOUDEST_UV else "mV"
     # An electrode that is off the skin gives mostly offset, drift and hum.
     off_skin = np.median(np.abs(present)) > 4 * amplitude
-    return "uV" if amplitude <= (_AMPLIFIER_RANGE_UV if off_skin else _LOUDEST_LOOSE_UV) else "nV"
+    return "uV" if amplitude <= (_OFF_SKIN_UV if off_skin else _LOOSE_ELECTRODE_UV) else "nV"
 
 
-def _amplitude(samples: Floats, rate_hz: float) -> float:
-    """The RMS of a quiet half second, less its offset, drift and hum."""
-    sizes = []
+def _quiet_half_second(samples: Floats, rate_hz: float) -> Floats:
+    """One of the quieter half seconds, less its offset, drift and hum."""
+    parts: list[Floats] = []
     for part in np.array_split(samples, 2 * len(samples) // _second(rate_hz)):
         present = np.isfinite(part)
         t = (np.flatnonzero(present) - len(part) / 2) / rate_hz
@@ -141,8 +144,8 @@ def _amplitude(samples: Floats, rate_hz: float) -> float:
         # The terms in t·hum take up mains that is a little off its nominal frequency.
         basis = np.column_stack([t**0, t, t**2, *hum, *(t * wave for wave in hum)])
         values = part[present] - np.median(part[present])
-        sizes.append(np.std(values - basis @ np.linalg.lstsq(basis, values, rcond=1e-8)[0]))
-    return float(np.quantile(sizes, 0.5, method="lower"))
+        parts.append(values - basis @ np.linalg.lstsq(basis, values, rcond=1e-8)[0])
+    return sorted(parts, key=lambda part: float(part.std()))[(len(parts) - 1) // 2]
 
 
 def _second(rate_hz: float) -> int:
