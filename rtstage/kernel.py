@@ -4,10 +4,13 @@ A kernel calls only kernels of its own file, and takes other files' constants as
 checks its cache against the kernel's own source file alone, so anything else could go stale.
 """
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,3 +25,25 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere is writable
         return cast(Function, numba.njit(**options)(function))
+
+
+class _FirstCompile(event.Listener):  # type: ignore[misc]
+    announced = False
+
+    def on_start(self, started: object) -> None:
+        if not self.announced:
+            self.announced = True
+            logging.getLogger(__name__).info(
+                "Compiling kernels for this computer. It takes up to half a minute, the first "
+                "time only."
+            )
+
+    def on_end(self, ended: object) -> None:
+        pass
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Explain the wait, should a kernel not be in the cache."""
+    with event.install_listener("numba:compile", _FirstCompile()):
+        yield

@@ -1,0 +1,43 @@
+"""Linear transforms: scaling, principal and discriminant axes, and the choice of columns."""
+
+import numpy as np
+
+from rtstage.kernel import kernel
+from rtstage.result import Floats
+from rtstage.step import Part, Step
+
+
+class Affine(Step):
+    """weights · row + offset."""
+
+    def __init__(self, part: Part, inputs: int) -> None:
+        self._weights = part.take("weights", -1, inputs)
+        self._offset = part.take("offset", len(self._weights))
+        self._kept = 0
+        self.outputs = len(self._weights)
+
+    def apply(self, rows: Floats, state: Floats) -> Floats:
+        return _project(rows, self._weights, self._offset, self._kept)
+
+
+class AddedAxes(Affine):
+    """The row itself, followed by weights · row + offset."""
+
+    def __init__(self, part: Part, inputs: int) -> None:
+        super().__init__(part, inputs)
+        self._kept = inputs
+        self.outputs += inputs
+
+
+@kernel
+def _project(rows: Floats, weights: Floats, offset: Floats, kept: int) -> Floats:
+    projected = np.empty((len(rows), kept + len(weights)))
+    for index in range(len(rows)):
+        for column in range(kept):
+            projected[index, column] = rows[index, column]
+        for axis in range(len(weights)):
+            total = offset[axis]
+            for column in range(rows.shape[1]):
+                total += weights[axis, column] * rows[index, column]
+            projected[index, kept + axis] = total
+    return projected

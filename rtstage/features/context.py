@@ -1,0 +1,288 @@
+"""Causal context: what the night so far says about the present epoch.
+
+Every device, montage and head shifts the logarithm of each band's power by some amount. A Kalman
+filter tracks that offset. It starts from the training set's statistics, allows for the stage that
+each epoch probably is, and takes the gain as wholly unknown, so nothing here depends on the gain.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rtstage.kernel import kernel
+from rtstage.result import Floats
+from rtstage.step import Part, Step
+
+LOG_FLOOR = 1e-6
+
+# These are part of what a stored model means: to change one, add a new kind of step.
+_SHORT, _MEDIUM, _LONG = 3.0, 12.0, 40.0  # trailing averages, in epochs
+_HISTORY = (10.0, 60.0, 400.0)  # trailing shares of each stage
+_RESTLESS = 6.0
+_MEMORY = 1000.0  # the running statistics forget on this scale
+_EPOCHS_PER_LOOK = 10.0  # neighbours are so alike that this many count as one observation
+_EVIDENCE = 0.5  # and an epoch's columns are not as Gaussian as its likelihood assumes
+_OUTLIER_SD = 3.0
+_SPREAD_PRIOR_EPOCHS = 20.0
+
+
+class _Fitted(NamedTuple):
+    whiten: Floats  # (d, d): to axes in which the offset and the noise are both independent
+    colour: Floats  # (d, d): and back
+    stage_means: Floats  # (stages, d), whitened
+    transitions: Floats  # (stages, stages)
+    views: Floats  # (v, d): the contrasts that are passed on; discriminant axes come last
+    axes: int  # how many of those there are
+
+
+class Context(Step):
+    def __init__(self, part: Part, inputs: int) -> None:
+        self._levels = Levels(part, inputs)
+        stage_means = part.take("stage_means", -1, inputs)
+        self._stages = len(stage_means)
+        self._fitted = _Fitted(
+            part.take("whiten", inputs, inputs),
+            part.take("colour", inputs, inputs),
+            stage_means,
+            part.take("transitions", self._stages, self._stages),
+            part.take("views", -1, inputs),
+            int(part.take("axes")),
+        )
+        views, axes = len(self._fitted.views), self._fitted.axes
+        if not 0 <= axes <= views or not 2 <= self._stages <= views:
+            raise ValueError("its context is malformed")
+        self._start = np.zeros((_STATE_ROWS, max(views, inputs)))
+        self._start[_DOUBT, :inputs] = part.take("offset_variance", inputs)
+        self._start[_SPREAD, :inputs] = part.take("spread", inputs)
+        self._start[_BELIEF, : self._stages] = 1 / self._stages
+        self.outputs = 4 * views + 3 * axes + 3 * inputs + 4 * self._stages + 1
+
+    def new_state(self) -> Floats:
+        return self._start.copy()
+
+    def apply(self, rows: Floats, state: Floats) -> Floats:
+        return self.follow(self._levels.of(rows), state)
+
+    def follow(self, levels: Floats, state: Floats) -> Floats:
+        """As `apply`, for rows that are levels already."""
+        out = np.empty((len(levels), self.outputs))
+        _follow(levels, state, out, *self._fitted)
+        return out
+
+
+def output_names(
+    columns: list[str], views: list[str], axes: int, stages: tuple[str, ...]
+) -> list[str]:
+    """What `_follow` writes, in order."""
+    return [
+        *(
+            f"{view} {when}"
+            for view in views
+            for when in ("now", "short average", "medium average", "less medium average")
+        ),
+        *(
+            f"{axis} {when}"
+            for axis in views[len(views) - axes :]
+            for when in ("1 back", "2 back", "long average")
+        ),
+        *(
+            f"{name} {how}"
+            for name in columns
+            for how in ("scaled", "short scaled", "restlessness")
+        ),
+        *(f"{stage} {when}" for stage in stages for when in ("guess", "recent", "cycle", "night")),
+        "epochs so far",
+    ]
+
+
+class Levels:
+    """Table columns on a scale where a device's response is a plain offset."""
+
+    def __init__(self, part: Part, inputs: int) -> None:
+        self._logged = part.take("logged", inputs)
+        self._mix = part.take("mix", inputs, inputs)
+        self._mean = part.take("mean", inputs)
+        self._covariance = part.take("covariance", inputs, inputs)
+
+    def of(self, rows: Floats) -> Floats:
+        levels, complete = _levels(rows, self._logged, self._mix)
+        if not complete:
+            self._fill(levels)
+        return levels
+
+    def _fill(self, levels: Floats) -> None:
+        """Estimate the columns that a table lacks from those that it has."""
+        absent = ~np.isfinite(levels)
+        for lacks in np.unique(absent[absent.any(axis=1)], axis=0):
+            rows, has = np.flatnonzero((absent == lacks).all(axis=1)), ~lacks
+            known = self._covariance[np.ix_(has, has)]
+            weights = np.linalg.lstsq(known, self._covariance[np.ix_(has, lacks)], rcond=1e-9)[0]
+            deviations = levels[np.ix_(rows, has)] - self._mean[has]
+            levels[np.ix_(rows, lacks)] = self._mean[lacks] + deviations @ weights
+
+
+@kernel
+def _levels(rows: Floats, logged: Floats, mix: Floats) -> tuple[Floats, bool]:
+    levels = np.zeros(rows.shape)
+    complete = True
+    for index in range(len(rows)):
+        for source in range(len(mix)):
+            value = rows[index, source]
+            value = math.log(abs(value) + LOG_FLOOR) if logged[source] else value
+            complete &= np.isfinite(value)
+            for column in range(len(mix)):
+                if mix[column, source]:  # a NaN must reach only the levels that use it
+                    levels[index, column] += mix[column, source] * value
+    return levels, complete
+
+
+(
+    _COUNT,
+    _OFFSET,
+    _DOUBT,
+    _BELIEF,
+    _CENTRE,
+    _SPREAD,
+    _LEVEL_BEFORE,
+    _LEVEL_SHORT,
+    _CHANGE,
+    _VIEW_SHORT,
+    _VIEW_MEDIUM,
+    _VIEW_LONG,
+    _BACK_1,
+    _BACK_2,
+    _SHARES,
+) = range(15)
+_STATE_ROWS = _SHARES + len(_HISTORY)
+
+
+@kernel
+def _follow(
+    levels: Floats,
+    state: Floats,
+    out: Floats,
+    whiten: Floats,
+    colour: Floats,
+    stage_means: Floats,
+    transitions: Floats,
+    views: Floats,
+    axes: int,
+) -> None:
+    whitened, offset = np.empty(len(whiten)), np.empty(len(whiten))
+    view, view_offset = np.empty(len(views)), np.empty(len(views))
+    for index in range(len(levels)):
+        state[_COUNT, 0] = count = min(state[_COUNT, 0] + 1, _MEMORY)
+        _multiply(whiten, levels[index], whitened)
+        _track_offset(whitened, stage_means, transitions, state)
+        _multiply(colour, state[_OFFSET], offset)
+        _multiply(views, levels[index], view)
+        _multiply(views, offset, view_offset)
+
+        row = out[index]
+        at = _write_averages(view, view_offset, axes, count, state, row)
+        at += _write_scaled(levels[index], count, state, row[at:])
+        for stage in range(len(stage_means)):
+            row[at] = state[_BELIEF, stage]
+            for span in range(len(_HISTORY)):
+                row[at + 1 + span] = _average(
+                    state[_SHARES + span], stage, row[at], _HISTORY[span], count
+                )
+            at += 1 + len(_HISTORY)
+        row[at] = math.log(count + 10)
+
+
+@kernel
+def _multiply(matrix: Floats, vector: Floats, product: Floats) -> None:
+    for row in range(matrix.shape[0]):
+        total = 0.0
+        for column in range(matrix.shape[1]):
+            total += matrix[row, column] * vector[column]
+        product[row] = total
+
+
+@kernel
+def _average(averages: Floats, index: int, value: float, span: float, count: float) -> float:
+    """An exponential average, which is the plain mean until `span` epochs have passed."""
+    averages[index] += (value - averages[index]) / min(span, count)
+    return float(averages[index])
+
+
+@kernel
+def _track_offset(
+    whitened: Floats, stage_means: Floats, transitions: Floats, state: Floats
+) -> None:
+    offset, doubt, belief = state[_OFFSET], state[_DOUBT], state[_BELIEF]
+    stages = len(stage_means)
+    scores = np.empty(stages)
+    best = -np.inf
+    for stage in range(stages):
+        distance = forecast = 0.0
+        for axis in range(len(whitened)):
+            error = whitened[axis] - offset[axis] - stage_means[stage, axis]
+            distance += error * error / (1 + doubt[axis])
+        for before in range(stages):
+            forecast += belief[before] * transitions[before, stage]
+        scores[stage] = math.log(forecast) - 0.5 * _EVIDENCE * distance
+        best = max(best, scores[stage])
+    total = 0.0
+    for stage in range(stages):
+        belief[stage] = math.exp(scores[stage] - best)
+        total += belief[stage]
+    for stage in range(stages):
+        belief[stage] /= total
+
+    for axis in range(len(whitened)):
+        error = whitened[axis] - offset[axis]
+        for stage in range(stages):
+            error -= belief[stage] * stage_means[stage, axis]
+        limit = _OUTLIER_SD * math.sqrt(1 + doubt[axis])
+        gain = doubt[axis] / (doubt[axis] + _EPOCHS_PER_LOOK)
+        offset[axis] += gain * min(max(error, -limit), limit)
+        doubt[axis] = max(doubt[axis] * (1 - gain), min(doubt[axis], _EPOCHS_PER_LOOK / _MEMORY))
+
+
+@kernel
+def _write_averages(
+    view: Floats, offset: Floats, axes: int, count: float, state: Floats, row: Floats
+) -> int:
+    """The averages keep the offset in, so that its latest estimate corrects the past as well."""
+    at = 0
+    for i in range(len(view)):
+        medium = _average(state[_VIEW_MEDIUM], i, view[i], _MEDIUM, count)
+        row[at] = view[i] - offset[i]
+        row[at + 1] = _average(state[_VIEW_SHORT], i, view[i], _SHORT, count) - offset[i]
+        row[at + 2] = medium - offset[i]
+        row[at + 3] = view[i] - medium
+        at += 4
+    for i in range(len(view) - axes, len(view)):
+        if count == 1:
+            state[_BACK_1, i] = state[_BACK_2, i] = view[i]
+        row[at] = state[_BACK_1, i] - offset[i]
+        row[at + 1] = state[_BACK_2, i] - offset[i]
+        row[at + 2] = _average(state[_VIEW_LONG], i, view[i], _LONG, count) - offset[i]
+        state[_BACK_2, i], state[_BACK_1, i] = state[_BACK_1, i], view[i]
+        at += 3
+    return at
+
+
+@kernel
+def _write_scaled(level: Floats, count: float, state: Floats, row: Floats) -> int:
+    """Robust scaling: every step of the centre and of the spread is bounded by the spread."""
+    centre, spread = state[_CENTRE], state[_SPREAD]
+    for i in range(len(level)):
+        if count == 1:
+            centre[i] = state[_LEVEL_BEFORE, i] = level[i]
+        error = level[i] - centre[i]
+        centre[i] += 1.5 * min(max(error, -spread[i]), spread[i]) / count
+        deviation = min(abs(error), _OUTLIER_SD * spread[i])
+        spread[i] += (deviation - spread[i]) / (count + _SPREAD_PRIOR_EPOCHS)
+        short = _average(state[_LEVEL_SHORT], i, level[i], _SHORT, count)
+        change = _average(
+            state[_CHANGE], i, abs(level[i] - state[_LEVEL_BEFORE, i]), _RESTLESS, count
+        )
+        state[_LEVEL_BEFORE, i] = level[i]
+        row[3 * i] = (level[i] - centre[i]) / (spread[i] + LOG_FLOOR)
+        row[3 * i + 1] = (short - centre[i]) / (spread[i] + LOG_FLOOR)
+        row[3 * i + 2] = math.log(change + 0.03)
+    return 3 * len(level)

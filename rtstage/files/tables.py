@@ -1,0 +1,120 @@
+"""Feature tables: one night, a row an epoch, in an `.npz`."""
+
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtstage.errors import InputError
+from rtstage.files.atomic import atomic_write
+from rtstage.result import Floats
+from rtstage.stages import ARTEFACT, CLASSES, UNSCORED, UNUSABLE, fold
+
+Words = NDArray[np.str_]
+_FLAT_COLUMN, _FLAT_UV2 = "dwt_d3_variance", 1e-3
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    features: NDArray[np.float32]  # (epochs, columns)
+    names: tuple[str, ...]
+    stages: Words  # the finest that the scorer gave; UNS where there is none
+    verdicts: Words  # ART or UNS where the signal was unusable, else empty
+    subject: str
+    channel: str
+    epoch_seconds: int
+
+    @property
+    def usable(self) -> NDArray[np.bool_]:
+        return np.asarray(self.verdicts == "")
+
+    def rows(self, columns: Sequence[str]) -> Floats:
+        """These columns of the usable epochs."""
+        if absent := [column for column in columns if column not in self.names]:
+            raise InputError(
+                f"The table {self.name} has no column {absent[0]}. Use the recording itself, or "
+                "write the table again with `rtstage features`."
+            )
+        chosen = [self.names.index(column) for column in columns]
+        return np.ascontiguousarray(self.features[self.usable][:, chosen], np.float64)
+
+    def labels(self, classes: tuple[str, ...]) -> NDArray[np.intp]:
+        """Each epoch's index in `classes`, or -1 where the scorer gave it none."""
+        stages, inverse = np.unique(self.stages, return_inverse=True)
+        # N1 and N2 are R&K's S1 and S2; only N3 cannot be told apart.
+        same = {"N1": "S1", "N2": "S2"} if classes == CLASSES[6] else {}
+        folded = [fold(same.get(stage, stage), classes) for stage in stages.tolist()]
+        if None in folded:
+            raise InputError(
+                f"{self.name} is scored as {stages[folded.index(None)]}, which {len(classes)} "
+                f"classes ({', '.join(classes)}) would have to split. Use fewer --classes."
+            )
+        indices = [-1 if stage in UNUSABLE else classes.index(str(stage)) for stage in folded]
+        return np.array(indices, np.intp)[inverse]
+
+
+def read_table(path: Path) -> Table:
+    try:
+        with path.open("rb") as file:
+            if not zipfile.is_zipfile(file):
+                raise ValueError("it is no .npz file")
+            file.seek(0)
+            with np.load(file, allow_pickle=False) as archive:
+                stored = dict(archive)
+        if absent := {"features", "names"} - stored.keys():
+            raise ValueError(f'it has no "{min(absent)}"')
+        features = stored["features"].astype(np.float32)
+        names = tuple(stored["names"].astype(str).tolist())
+        stages = stored.get("stages", np.full(len(features), UNSCORED)).astype(str)
+        finer = stored.get("stages_rk", stages).astype(str)
+        verdicts = stored.get("verdicts", np.full(len(features), "")).astype(str)
+        if features.shape != (len(stages), len(names)) or not (
+            stages.shape == finer.shape == verdicts.shape
+        ):
+            raise ValueError("its arrays differ in length")
+        if unknown := [s for s in np.union1d(stages, finer) if fold(s, CLASSES[2]) is None]:
+            raise ValueError(f'"{unknown[0]}" is no stage')
+        return Table(
+            name=path.stem,
+            features=features,
+            names=names,
+            stages=np.where(finer == UNSCORED, stages, finer),
+            verdicts=np.where(verdicts == "", _verdicts(features, names), verdicts),
+            subject=str(stored.get("subject", path.stem)),
+            channel=str(stored.get("channel", "")),
+            epoch_seconds=int(stored.get("epoch_seconds", 30)),
+        )
+    except (ValueError, TypeError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(
+            f"{path} is not a feature table: {error}. Write one with `rtstage features`."
+        ) from error
+
+
+def _verdicts(features: NDArray[np.float32], names: tuple[str, ...]) -> Words:
+    """Tables from elsewhere do not say which epochs were empty or flat."""
+    verdicts = np.full(len(features), "", "U3")
+    if _FLAT_COLUMN in names:
+        verdicts[features[:, names.index(_FLAT_COLUMN)] < _FLAT_UV2] = ARTEFACT
+    verdicts[~np.isfinite(features).any(axis=1)] = UNSCORED
+    return verdicts
+
+
+def write_table(table: Table, path: Path, *, inputs: Sequence[Path] = ()) -> None:
+    stages = [UNSCORED if stage in UNUSABLE else stage for stage in table.stages.tolist()]
+    with atomic_write(path, inputs=inputs) as partial, partial.open("wb") as file:
+        np.savez_compressed(
+            file,
+            features=table.features,
+            names=np.array(table.names),
+            stages=np.array([fold(stage, CLASSES[5]) or stage for stage in stages], str),
+            stages_rk=np.array([s if s in CLASSES[6] else UNSCORED for s in stages], str),
+            verdicts=table.verdicts,
+            subject=np.array(table.subject),
+            channel=np.array(table.channel),
+            epoch_seconds=np.array(table.epoch_seconds),
+        )

@@ -1,0 +1,143 @@
+"""The engine: samples in, stages out."""
+
+import os
+import time
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtstage.classify.chain import Chain, merge_matrix
+from rtstage.classify.model import Model, load_model
+from rtstage.dsp.quarters import samples_before
+from rtstage.errors import InputError
+from rtstage.features.epochs import Epochs
+from rtstage.frontend import FrontEnd
+from rtstage.kernel import compile_notice
+from rtstage.result import Block, Floats, Result
+
+
+class Stager:
+    """Stages one night of one EEG channel, causally.
+
+    A result depends on no later sample, and any split of the same samples gives the same
+    results. The kernels are ready when the constructor returns. Use it from one thread at a time.
+
+    Args:
+        rate: Samples a second, 100 to 2,048.
+        model: A bundled model's name, or a model file.
+        classes: Merge the model's stages into this many, from 2 up.
+        hop: Also give a provisional result every `hop` whole seconds within each epoch.
+
+    Raises:
+        InputError: If any of these is out of range, or the model cannot be read.
+    """
+
+    def __init__(
+        self,
+        rate: float,
+        *,
+        model: str | os.PathLike[str] | Model = "default",
+        classes: int | None = None,
+        hop: float | None = None,
+    ) -> None:
+        self._front_end = FrontEnd(rate)
+        loaded = load_model(model)
+        self.rate = self._front_end.rate_hz
+        self.model_name = loaded.name
+        self.epoch_seconds = loaded.epoch_seconds
+        self.classes, self._merge = merge_matrix(loaded, classes)
+        spread = self._merge.T / self._merge.sum(axis=0)[:, None]
+        self.transitions: Floats = spread @ loaded.smoother.transitions @ self._merge
+        if hop is not None and hop not in range(1, self.epoch_seconds + 1):
+            raise InputError(
+                f"A hop of {hop:g} s is not possible. Give whole seconds from 1 to "
+                f"{self.epoch_seconds}."
+            )
+        self._hop_s = int(hop or self.epoch_seconds)
+        with compile_notice():
+            _rehearse(loaded, self.rate)
+        self._epochs = Epochs(loaded.columns, self.epoch_seconds)
+        self._chain = Chain(loaded)
+        self._listeners: list[Callable[[Block], None]] = []
+        self._due_s = self.epoch_seconds
+        self._due_sample = samples_before(4 * self._due_s, self.rate)
+
+    def push(self, samples: ArrayLike, *, poor_contact: bool = False) -> list[Result]:
+        """Take the next samples, and return the results that they completed.
+
+        Args:
+            samples: Microvolts. NaN stands for a lost sample, and keeps the night on the clock.
+            poor_contact: The device reports that these samples had no skin contact.
+        """
+        arrived_s = time.perf_counter()
+        samples_uv = _one_channel(samples)
+        results = []
+        while len(samples_uv):
+            room = self._due_sample - self._front_end.samples_seen
+            block = self._front_end.push(samples_uv[:room], poor_contact=poor_contact)
+            if block is not None:
+                self._epochs.add(block)
+                for listener in self._listeners:
+                    listener(block)
+            if len(samples_uv) < room:
+                break
+            results.append(self._decide(arrived_s))
+            samples_uv = samples_uv[room:]
+            arrived_s = time.perf_counter()
+        return results
+
+    def _listen(self, listener: Callable[[Block], None]) -> None:
+        self._listeners.append(listener)
+
+    def _decide(self, arrived_s: float) -> Result:
+        end_s = self._due_s
+        into_epoch_s = end_s % self.epoch_seconds
+        self._due_s += min(self._hop_s, self.epoch_seconds - into_epoch_s)
+        self._due_sample = samples_before(4 * self._due_s, self.rate)
+
+        window = self._epochs.latest()
+        probabilities = self._chain.push(window.row, remember=not into_epoch_s)
+        if len(probabilities) > len(self.classes):
+            probabilities = probabilities @ self._merge
+        shares = probabilities.tolist()
+        return Result(
+            epoch=(end_s - 1) // self.epoch_seconds,
+            onset=float(end_s - self.epoch_seconds),
+            duration=float(self.epoch_seconds),
+            stage=window.verdict or self.classes[shares.index(max(shares))],
+            probabilities=dict(zip(self.classes, shares, strict=True)),
+            quality=window.quality,
+            flags=window.flags,
+            seconds=window.seconds,
+            provisional=bool(into_epoch_s),
+            patterns=self._chain.patterns,
+            latency_ms=(time.perf_counter() - arrived_s) * 1000,
+        )
+
+
+def _one_channel(samples: ArrayLike) -> Floats:
+    try:
+        samples_uv = np.asarray(samples, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Samples must be numbers, in microvolts: {error}.") from error
+    if samples_uv.ndim == 1:
+        return samples_uv
+    if sum(length > 1 for length in samples_uv.shape) > 1:
+        raise InputError(
+            f"Samples of shape {samples_uv.shape} hold several channels. Push one, such as "
+            "samples[:, 0]."
+        )
+    return samples_uv.reshape(-1)
+
+
+def _rehearse(model: Model, rate_hz: float) -> None:
+    """Stage an epoch of noise and forget it, so that no real sample waits for the compiler."""
+    noise_uv = np.random.default_rng(0).normal(
+        0, 10, samples_before(4 * model.epoch_seconds, rate_hz)
+    )
+    block = FrontEnd(rate_hz).push(noise_uv)
+    assert block is not None
+    epochs = Epochs(model.columns, model.epoch_seconds)
+    epochs.add(block)
+    Chain(model).push(epochs.latest().row)

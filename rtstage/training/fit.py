@@ -1,0 +1,179 @@
+"""From scored tables and a recipe to a model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from rtstage import __version__
+from rtstage.classify.model import Model, build_step
+from rtstage.errors import InputError
+from rtstage.features.context import Context
+from rtstage.features.sets import columns_of
+from rtstage.files.tables import Table
+from rtstage.result import Floats
+from rtstage.stages import CLASSES
+from rtstage.step import Part
+from rtstage.training.context import fit_context, suits_context
+from rtstage.training.recipes import CLASSIFIERS, SMOOTHERS, TRANSFORMS, Recipe
+from rtstage.training.samples import Night, Samples
+
+_MAX_ROWS = 240_000
+_CALIBRATION_ROWS = 40_000
+_CALIBRATION_PEOPLE = 8  # with fewer, the people set aside would say too little
+_MIN_EPOCHS = 20
+
+
+def fit_model(
+    tables: Sequence[Table],
+    recipe: Recipe,
+    *,
+    class_count: int = 5,
+    seed: int = 0,
+    progress: Callable[[str], None] = lambda task: None,
+) -> Model:
+    """The same tables, recipe and seed give the same model."""
+    if class_count not in CLASSES:
+        raise InputError(f"--classes can be 2 to 6, not {class_count}.")
+    classes = CLASSES[class_count]
+    columns = _shared_columns(tables, recipe)
+    nights = scored_nights(tables, columns, classes)
+    subjects = sorted({table.subject for table in tables})
+
+    held_out = None
+    if len(subjects) >= _CALIBRATION_PEOPLE and recipe.smoother == "forward":
+        progress("calibrating")
+        spare = [table.subject in subjects[::3] for table in tables]
+        rest = [night for night, aside in zip(nights, spare, strict=True) if not aside]
+        trial = _fit_steps(rest, columns, classes, recipe, seed, _CALIBRATION_ROWS)
+        held_out = [
+            Night(run_steps(trial, rows), labels)
+            for (rows, labels), aside in zip(nights, spare, strict=True)
+            if aside
+        ]
+    progress(f"fitting the {recipe.classifier} classifier")
+    parts = _fit_steps(nights, columns, classes, recipe, seed, _MAX_ROWS)
+    weights = np.array([recipe.class_weights.get(name, 1.0) for name in classes])
+    parts.append(SMOOTHERS[recipe.smoother]([n.labels for n in nights], weights, held_out))
+    metadata = {
+        "classes": classes,
+        "columns": columns,
+        "epoch_seconds": tables[0].epoch_seconds,
+        "recipe": asdict(recipe),
+        "training": {
+            "rtstage": __version__,
+            "seed": seed,
+            "subjects": subjects,
+            "nights": [table.name for table in tables],
+            "channels": sorted({table.channel for table in tables}),
+            "epochs": sum(int((night.labels >= 0).sum()) for night in nights),
+        },
+    }
+    return Model(recipe.classifier, metadata, parts)
+
+
+def scored_nights(
+    tables: Sequence[Table], columns: Sequence[str], classes: tuple[str, ...]
+) -> list[Night]:
+    """Each table's usable epochs, once it is clear that there is enough to learn from."""
+    if len(lengths := {table.epoch_seconds for table in tables}) > 1:
+        raise InputError(
+            f"The tables have epochs of {' and '.join(map(str, sorted(lengths)))} s. "
+            "Train on one length."
+        )
+    nights = [Night(table.rows(columns), table.labels(classes)[table.usable]) for table in tables]
+    labels = np.concatenate([night.labels[night.labels >= 0] for night in nights])
+    if len(labels) < _MIN_EPOCHS or len(np.unique(labels)) < 2:
+        raise InputError(
+            f"Training needs at least {_MIN_EPOCHS} scored, usable epochs and two stages; these "
+            f"nights have {len(labels)} epochs and {len(np.unique(labels))}. Add nights, or check "
+            "the hypnograms."
+        )
+    return nights
+
+
+def run_steps(parts: Sequence[Part], rows: Floats) -> Floats:
+    """One night's rows through these steps."""
+    for part in parts:
+        step = build_step(part, rows.shape[1])
+        rows = step.apply(rows, step.new_state())
+    return rows
+
+
+def _shared_columns(tables: Sequence[Table], recipe: Recipe) -> list[str]:
+    """The context can fill in a column that is empty in some tables; nothing else can."""
+    filled = [
+        {
+            name
+            for name, column in zip(t.names, t.features[t.usable].T, strict=True)
+            if np.isfinite(column).all()
+        }
+        for t in tables
+    ]
+    available = set.union(*filled) if recipe.context else set.intersection(*filled)
+    columns = [
+        column
+        for column in columns_of(recipe.features)
+        if column in available
+        and all(column in table.names for table in tables)
+        and (suits_context(column) or not recipe.context)
+    ]
+    if not columns:
+        raise InputError(
+            f"The tables have no columns of {', '.join(recipe.features)}. Train on the recordings "
+            "themselves, or choose other --features."
+        )
+    return columns
+
+
+def _fit_steps(
+    nights: list[Night],
+    columns: list[str],
+    classes: tuple[str, ...],
+    recipe: Recipe,
+    seed: int,
+    max_rows: int,
+) -> list[Part]:
+    parts, names = [], columns
+    if recipe.context:
+        context, names, nights = _with_context(nights, columns, classes, seed, max_rows)
+        parts.append(context)
+    samples = gather(nights, names, classes, seed)
+    for transform in recipe.transforms:
+        part, new_names = TRANSFORMS[transform](samples)
+        parts.append(part)
+        rows = run_steps([part], samples.rows)
+        samples = replace(samples, rows=rows, names=new_names or samples.names)
+    return [*parts, CLASSIFIERS[recipe.classifier](samples).part]
+
+
+def gather(nights: list[Night], names: list[str], classes: tuple[str, ...], seed: int) -> Samples:
+    scored = [Night(rows[labels >= 0], labels[labels >= 0]) for rows, labels in nights]
+    return Samples(
+        rows=np.concatenate([night.rows for night in scored]),
+        labels=np.concatenate([night.labels for night in scored]),
+        names=names,
+        lengths=[len(night.labels) for night in scored if len(night.labels)],
+        classes=classes,
+        seed=seed,
+    )
+
+
+def _with_context(
+    nights: list[Night], columns: list[str], classes: tuple[str, ...], seed: int, max_rows: int
+) -> tuple[Part, list[str], list[Night]]:
+    """The fitted context, and its output for a sample of the nights and their variants."""
+    fitted = fit_context(nights, columns, classes)
+    context = Context(fitted.part, len(columns))
+    rng = np.random.default_rng(seed)
+    # The variants' shares add up to about one night; a small set is used up to three times over.
+    keep = min(max_rows / sum(len(night.labels) for night in nights), 3.4)
+    sampled = []
+    for rows, labels in nights:
+        if not len(labels):
+            continue
+        for variant, share in fitted.devices.variants(Night(fitted.levels.of(rows), labels), rng):
+            chosen = rng.random(len(variant.labels)) < share * keep
+            outputs = context.follow(np.ascontiguousarray(variant.rows), context.new_state())
+            sampled.append(Night(outputs[chosen], variant.labels[chosen]))
+    return fitted.part, fitted.names, sampled

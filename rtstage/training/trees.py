@@ -1,0 +1,107 @@
+"""Fits forests and boosted trees with scikit-learn, and flattens them for the kernel."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+
+from rtstage.classify.trees import LEAF
+from rtstage.step import Part
+from rtstage.training.samples import Fitted, Samples
+
+_TREES = 100
+_ROWS_PER_TREE = 60_000
+_HALF_PRECISION_LEAVES = 100_000  # above this, size matters more than the fourth decimal
+_NEVER = -30.0  # the score of a class that was not in the training data
+
+
+def fit_forest(samples: Samples) -> Fitted:
+    rows = min(len(samples.rows), _ROWS_PER_TREE)
+    forest = RandomForestClassifier(
+        _TREES,
+        criterion="entropy",
+        min_samples_leaf=3 if rows < _ROWS_PER_TREE // 3 else 7,
+        max_samples=rows,
+        random_state=samples.seed,
+        n_jobs=-1,
+    )
+    return Fitted(flatten_forest(forest.fit(samples.rows, samples.labels), len(samples.classes)))
+
+
+def fit_boosted(samples: Samples) -> Fitted:
+    boosted = HistGradientBoostingClassifier(
+        learning_rate=0.07,
+        max_iter=250,
+        max_leaf_nodes=31,
+        min_samples_leaf=min(100, max(len(samples.rows) // 100, 2)),
+        l2_regularization=10,
+        max_features=0.2,
+        max_bins=63,
+        early_stopping=False,
+        random_state=samples.seed,
+    )
+    boosted.fit(samples.rows.astype(np.float32), samples.labels)
+    return Fitted(flatten_boosted(boosted, len(samples.classes)))
+
+
+def flatten_forest(forest: Any, classes: int) -> Part:
+    trees = []
+    for tree in (estimator.tree_ for estimator in forest.estimators_):
+        values = np.zeros((tree.node_count, classes))
+        values[:, forest.classes_] = tree.value[:, 0]
+        features = np.where(tree.children_left < 0, LEAF, tree.feature)
+        trees.append(
+            _breadth_first(
+                features, tree.threshold, tree.children_left, tree.children_right, values
+            )
+        )
+    return Part("forest", _join(trees))
+
+
+def flatten_boosted(boosted: Any, classes: int) -> Part:
+    # With two classes there is one tree a round, and it scores the second class.
+    scored = boosted.classes_[-boosted.n_trees_per_iteration_ :]
+    trees = []
+    for predictors in boosted._predictors:
+        for label, nodes in zip(scored, (p.nodes for p in predictors), strict=True):
+            values = np.zeros((len(nodes), classes))
+            values[:, label] = nodes["value"]
+            features = np.where(nodes["is_leaf"], LEAF, nodes["feature_idx"])
+            trees.append(
+                _breadth_first(
+                    features, nodes["num_threshold"], nodes["left"], nodes["right"], values
+                )
+            )
+    baseline = np.full(classes, _NEVER)
+    baseline[boosted.classes_] = 0
+    baseline[scored] = boosted._baseline_prediction.ravel()
+    return Part("boosted", _join(trees) | {"baseline": baseline})
+
+
+def _breadth_first(
+    features: NDArray[Any],
+    thresholds: NDArray[Any],
+    left: NDArray[Any],
+    right: NDArray[Any],
+    values: NDArray[Any],
+) -> tuple[NDArray[Any], ...]:
+    levels = [np.array([0])]
+    while len(parents := levels[-1][features[levels[-1]] != LEAF]):
+        levels.append(np.column_stack((left[parents], right[parents])).ravel())
+    order = np.concatenate(levels)
+    splits = features[order] != LEAF
+    return features[order], thresholds[order[splits]], values[order[~splits]]
+
+
+def _join(trees: list[tuple[NDArray[Any], ...]]) -> dict[str, NDArray[Any]]:
+    features, thresholds, values = map(np.concatenate, zip(*trees, strict=True))
+    # Rounded down, so that single-precision values go the same way as in scikit-learn.
+    single = thresholds.astype(np.float32)
+    single = np.where(single > thresholds, np.nextafter(single, np.float32(-np.inf)), single)
+    return {
+        "sizes": np.array([len(tree[0]) for tree in trees]),
+        "features": features.astype(np.int16),
+        "thresholds": single,
+        "values": values.astype(np.float16 if len(values) > _HALF_PRECISION_LEAVES else np.float32),
+    }
