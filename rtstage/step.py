@@ -18,6 +18,12 @@ class Part:
     kind: str
     arrays: Mapping[str, NDArray[Any]]
 
+    @classmethod
+    def within(cls, kind: str, prefix: str, arrays: Mapping[str, NDArray[Any]]) -> "Part":
+        """The part whose arrays are stored among others, under names with this prefix."""
+        names = [name for name in arrays if name.startswith(prefix)]
+        return cls(kind, {name.removeprefix(prefix): arrays[name] for name in names})
+
     def take(self, name: str, *shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
         """An array of this shape (-1 is any length). Kernels check no bounds, so this must."""
         if name not in self.arrays:

@@ -26,6 +26,7 @@ KINDS = {
     "forest": "classify.trees.Forest",
     "boosted": "classify.trees.Boosted",
     "knn": "classify.knn.Neighbours",
+    "blend": "classify.blend.Blend",
     "forward": "classify.hmm.Forward",
 }
 
@@ -129,17 +130,8 @@ def _read(name: str, file: IO[bytes]) -> Model:
                 f"The model {name} has format {version}, which is newer than this rtstage reads "
                 f"({FORMAT_VERSION}). Upgrade rtstage."
             )
-        parts = [
-            Part(
-                kind,
-                {
-                    key.partition(".")[2]: archive[key]
-                    for key in archive.files
-                    if key.startswith(f"{index}.")
-                },
-            )
-            for index, kind in enumerate(metadata.pop("steps"))
-        ]
+        kinds = metadata.pop("steps")
+        parts = [Part.within(kind, f"{index}.", archive) for index, kind in enumerate(kinds)]
     unknown = set(metadata["columns"]) - set(columns_of(sets_of(metadata["columns"])))
     if unknown:
         raise InputError(f"The model {name} needs the feature {min(unknown)}. Upgrade rtstage.")

@@ -11,7 +11,8 @@ from rtstage.result import Floats
 _ABSURD_UV = 1e9
 # Some bridges write zeros for a lost packet. A run this long, or a leap this far, is no EEG.
 _DROPOUT_ZEROS = 10
-_DROPOUT_LEAP_UV = 150.0
+_LEAP_UV = 150.0
+_SPIKE_RATIO = 8.0  # to the mean step between samples
 _LAST_UV, _ZERO_RUN = range(2)
 
 
@@ -37,12 +38,14 @@ def _bridge(
         stop = math.ceil((first_quarter + index + 1) * rate_hz / 4) - origin
         samples = raw_uv[start:stop]
         start = stop
-        suspects = 0
-        for i in range(len(samples)):
-            suspects += (samples[i] == 0.0) | (not abs(samples[i]) < _ABSURD_UV)
+        suspects = int(samples[0] == 0.0 or not abs(samples[0] - state[_LAST_UV]) < _LEAP_UV)
+        for i in range(len(samples) - 1):
+            sample = samples[i + 1]
+            suspects += (sample == 0.0) | (not abs(sample - samples[i]) < _LEAP_UV)
         missing = 0
         if suspects:
             _mark_dropouts(samples, state)
+            _mark_spikes(samples, state[_LAST_UV])
             missing = _interpolate(samples, state[_LAST_UV])
         else:
             state[_ZERO_RUN] = 0.0
@@ -89,11 +92,26 @@ def _mark_dropouts(samples: Floats, state: Floats) -> None:
         if np.isnan(level_uv) and end < len(samples):
             level_uv = samples[end]
         flat_line = end - i == len(samples)
-        if abs(level_uv) > _DROPOUT_LEAP_UV or (
-            state[_ZERO_RUN] >= _DROPOUT_ZEROS and not flat_line
-        ):
+        if abs(level_uv) > _LEAP_UV or (state[_ZERO_RUN] >= _DROPOUT_ZEROS and not flat_line):
             samples[i:end] = np.nan
         i = end
+
+
+@kernel
+def _mark_spikes(samples: Floats, before_uv: float) -> None:
+    """Most serial protocols have no checksum, so a damaged byte arrives as one wild sample."""
+    travel_uv = 0.0
+    for i in range(len(samples) - 1):
+        step_uv = abs(samples[i + 1] - samples[i])
+        travel_uv += 0.0 if np.isnan(step_uv) else step_uv
+    limit_uv = max(_LEAP_UV, _SPIKE_RATIO * travel_uv / len(samples))
+    for i in range(len(samples)):
+        after_uv = samples[i + 1] if i + 1 < len(samples) else before_uv
+        leap_uv = min(abs(samples[i] - before_uv), abs(samples[i] - after_uv))
+        if leap_uv > limit_uv and abs(after_uv - before_uv) < leap_uv / 2:
+            samples[i] = np.nan
+        elif not np.isnan(samples[i]):
+            before_uv = samples[i]
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Fits the context: what each stage looks like, and how far nights and devices differ."""
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,7 @@ class FittedContext(NamedTuple):
 
 
 def suits_context(column: str) -> bool:
-    """Energies repeat the variances; the spectral edge and entropy mostly measure the drift filter."""
+    """Energies repeat the variances; spectral edge and entropy depend on the drift filter."""
     repeated = column.startswith("dwt_") and column.endswith("_energy")
     return not repeated and column not in ("stft_entropy", "stft_edge95")
 
@@ -115,7 +115,7 @@ def _separate(nights: list[Night], classes: int) -> tuple[Floats, Floats, Floats
 def _contrasts(columns: Sequence[str]) -> list[tuple[str, str]]:
     """Ratios that a tree cannot form for itself: neighbouring bands, and a few telling others."""
     bands = list(BANDS_HZ)
-    pairs = [(a, b) for a, b in zip(bands, bands[1:], strict=False) if a[:3] == b[:3]]
+    pairs = [(a, b) for a, b in pairwise(bands) if a[:3] == b[:3]]
     pairs += [
         ("stft_theta", "stft_beta"),
         ("stft_delta", "stft_beta"),

@@ -46,14 +46,16 @@ class Devices:
 
     def __init__(self, columns: Sequence[str], within_night_covariance: Floats) -> None:
         self._bands = np.flatnonzero([column in BANDS_HZ for column in columns])
-        edges_hz = np.array([BANDS_HZ[columns[i]] for i in self._bands]).reshape(-1, 2)
+        edges_hz = np.array([BANDS_HZ[column] for column in columns if column in BANDS_HZ]).reshape(
+            -1, 2
+        )
         inside = (edges_hz[:, :1] <= _GRID_HZ) & (edges_hz[:, 1:] >= _GRID_HZ)
         self._weights = inside * _TYPICAL_SPECTRUM
         self._weights /= self._weights.sum(axis=1, keepdims=True)
         self._log_centres_hz = np.log(self._weights @ _GRID_HZ)
         self._entropies = np.array([c.startswith("dwt") and c.endswith("entropy") for c in columns])
         self._heartbeat = np.array([_HEARTBEAT.get(column, 0) for column in columns])
-        # Columns such as Hjorth's and the AR coefficients move with the bands, as they do in a night.
+        # Other columns, such as Hjorth's, move with the bands as they do within a night.
         among_bands = within_night_covariance[np.ix_(self._bands, self._bands)]
         self._spread_to = np.linalg.solve(
             among_bands + 0.01 * np.eye(len(self._bands)), within_night_covariance[self._bands]
