@@ -1,0 +1,76 @@
+"""A recording's feature table, from the engine that stages a live night."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rtstage.dsp.quarters import samples_before
+from rtstage.errors import InputError
+from rtstage.features.epochs import Epochs, Window
+from rtstage.features.sets import EPOCH_SECONDS_RANGE, columns_of
+from rtstage.files.hypnogram import Hypnogram
+from rtstage.files.recording import Recording
+from rtstage.files.signal import reading
+from rtstage.files.tables import Table
+from rtstage.frontend import FrontEnd
+from rtstage.offline import _by_contact
+from rtstage.stages import UNSCORED
+
+
+def extract_table(
+    recording: Recording,
+    *,
+    sets: Sequence[str],
+    epoch_seconds: int,
+    hypnogram: Hypnogram | None = None,
+    subject: str | None = None,
+) -> Table:
+    """A row for each whole epoch. An unusable one is NaN, and has the verdict that `live` gives."""
+    check_epoch_seconds(epoch_seconds)
+    columns = columns_of(sets)
+    count = int(recording.duration_s / epoch_seconds + 1e-9)
+    stages = [UNSCORED] * count
+    if hypnogram is not None and count:
+        stages = hypnogram.per_epoch(epoch_seconds, recording.duration_s, recording.start)
+    features = np.full((count, len(columns)), np.nan, np.float32)
+    verdicts = np.full(count, UNSCORED)
+    with reading(recording.path):
+        if not count:
+            raise InputError(f"It is shorter than one epoch of {epoch_seconds} s.")
+        for epoch, window in zip(
+            range(count), _windows(recording, columns, epoch_seconds), strict=False
+        ):
+            verdicts[epoch] = window.verdict
+            if window.row is not None:
+                features[epoch] = window.row
+    return Table(
+        name=recording.path.stem,
+        features=features,
+        names=columns,
+        stages=np.array(stages),
+        verdicts=verdicts,
+        subject=subject or recording.path.stem,
+        channel=recording.channel,
+        epoch_seconds=epoch_seconds,
+    )
+
+
+def check_epoch_seconds(epoch_seconds: int) -> None:
+    shortest_s, longest_s = EPOCH_SECONDS_RANGE
+    if not shortest_s <= epoch_seconds <= longest_s:
+        raise InputError(f"--epoch can be {shortest_s} to {longest_s} s, not {epoch_seconds}.")
+
+
+def _windows(recording: Recording, columns: Sequence[str], epoch_seconds: int) -> Iterator[Window]:
+    front_end = FrontEnd(recording.rate_hz)
+    epochs = Epochs(columns, epoch_seconds)
+    due_s = epoch_seconds
+    for samples_uv, poor_contact in _by_contact(recording):
+        while len(samples_uv):
+            room = samples_before(4 * due_s, recording.rate_hz) - front_end.samples_seen
+            if (block := front_end.push(samples_uv[:room], poor_contact=poor_contact)) is not None:
+                epochs.add(block)
+            if len(samples_uv) >= room:
+                yield epochs.latest()
+                due_s += epoch_seconds
+            samples_uv = samples_uv[room:]

@@ -1,0 +1,41 @@
+"""Short simulated nights, as files and as tables."""
+
+from functools import cache
+from pathlib import Path
+
+from rtstage.acquire.simulator import simulate_night
+from rtstage.features.sets import STANDARD_SETS
+from rtstage.files.hypnogram import Hypnogram
+from rtstage.files.memory_signal import array_signal
+from rtstage.files.recording import Recording
+from rtstage.training.extract import extract_table
+from tests.files.support import write_edf
+
+RATE = 100
+STAGES = ["W"] * 8 + ["N1"] * 6 + ["N2"] * 10 + ["N3"] * 8 + ["REM"] * 6 + ["W"] * 2
+
+
+@cache
+def samples(seed):
+    return simulate_night(seed=seed, rate_hz=RATE, stages=STAGES).samples_uv
+
+
+def write_night(folder, name, seed=0, lines=STAGES):
+    """NAME.edf, and NAME.hypnogram.txt unless `lines` is None."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if lines is not None:
+        (folder / f"{name}.hypnogram.txt").write_text("\n".join(lines))
+    return write_edf(folder / f"{name}.edf", {"Fpz": samples(seed)})
+
+
+@cache
+def table(seed, subject=None):
+    signal = array_signal(samples(seed), None, RATE)
+    spans = [(30 * epoch, 30 * epoch + 30, stage) for epoch, stage in enumerate(STAGES)]
+    return extract_table(
+        Recording(Path(f"night{seed}"), signal, unit="uV", scale=None),
+        sets=STANDARD_SETS,
+        epoch_seconds=30,
+        hypnogram=Hypnogram(Path("stages"), spans, timed=True),
+        subject=subject,
+    )
