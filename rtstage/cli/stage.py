@@ -9,7 +9,7 @@ from rtstage.cli import options
 def stage(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="EDF, BDF, XDF or text files, or night folders."),
+        typer.Argument(metavar="FILE", help="EDF, BDF, XDF or text files, or night folders."),
     ],
     out: Annotated[
         str | None,

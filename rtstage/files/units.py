@@ -26,6 +26,7 @@ _SPELLINGS = {
 }
 
 _JUDGED_SECONDS = 2
+_GARBAGE = 1e30  # no sample is this large, and its square must not overflow
 _FEWEST_LEVELS = 6  # an idle converter still flickers between a few values
 # EEG's amplitude lies within these bounds, which are a factor of 1,000 apart as the units are.
 _QUIETEST_UV, _LOUDEST_UV = 0.8, 800.0
@@ -155,7 +156,7 @@ def _second(rate_hz: float) -> int:
 def _lively_seconds(pieces: Iterable[Floats], length: int) -> Iterator[Floats]:
     rest = np.empty(0)
     for piece in pieces:
-        samples = np.concatenate([rest, piece])
+        samples = np.concatenate([rest, np.where(np.abs(piece) < _GARBAGE, piece, np.nan)])
         whole = len(samples) - len(samples) % length
         rest = samples[whole:]
         for second in samples[:whole].reshape(-1, length):

@@ -2,7 +2,7 @@
 
 import logging
 import os
-import re
+import signal
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -108,21 +108,15 @@ def _targets(sources: list[Path], out: str | None, file_format: str | None) -> l
     return [path / f"{name}{ending}" for name in _distinct_names(sources)]
 
 
-def _distinct_names(sources: list[Path]) -> Iterator[str]:
-    """Each one's stem, with its folder and then a number where that is not enough."""
-    paths = [source.absolute() for source in sources]
-    paths = [path.parent if path.name == NIGHT_SIGNAL else path for path in paths]
-    stems = [path.name if path.is_dir() else re.sub("_eeg$", "", path.stem) for path in paths]
-    uses = Counter(stem.casefold() for stem in stems)
-    taken = set()
-    for path, stem in zip(paths, stems, strict=True):
-        name = base = stem if uses[stem.casefold()] == 1 else f"{path.parent.name}_{stem}"
-        number = 1
-        while name.casefold() in taken:
-            number += 1
-            name = f"{base}_{number}"
-        taken.add(name.casefold())
-        yield name
+def _distinct_names(sources: list[Path]) -> list[str]:
+    """Each one's stem, with as much of its folder and extension as tells it from the others."""
+    choices = []
+    for number, source in enumerate(map(Path.absolute, sources), 1):
+        path = source.parent if source.name == NIGHT_SIGNAL else source
+        stem = path.name if path.is_dir() else path.stem.removesuffix("_eeg")
+        choices.append([stem, f"{path.parent.name}_{stem}", path.name, f"{stem}_{number}"])
+    uses = Counter(name for names in choices for name in {name.casefold() for name in names})
+    return [next((n for n in names if uses[n.casefold()] == 1), names[-1]) for names in choices]
 
 
 def _run(job: _Job, name: str | None) -> Iterator[str]:
@@ -168,9 +162,14 @@ def _run_in_parallel(jobs: list[_Job]) -> int:
     from rich.progress import MofNCompleteColumn, Progress
 
     workers = min(len(jobs), joblib.cpu_count(), _MOST_WORKERS)
-    outcomes = joblib.Parallel(workers, return_as="generator", batch_size=1)(
-        joblib.delayed(_run_apart)(job) for job in jobs
-    )
+    # The workers inherit this, so that Ctrl-C reaches only this process, which then ends them.
+    on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        outcomes = joblib.Parallel(workers, return_as="generator", batch_size=1)(
+            joblib.delayed(_run_apart)(job) for job in jobs
+        )
+    finally:
+        signal.signal(signal.SIGINT, on_interrupt)
     statuses = []
     with Progress(
         *Progress.get_default_columns(),
