@@ -3,18 +3,31 @@
 import zipfile
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtstage.errors import InputError
 from rtstage.files.atomic import atomic_write
+from rtstage.files.signal import reading
 from rtstage.result import Floats
 from rtstage.stages import ARTEFACT, CLASSES, UNSCORED, UNUSABLE, fold
 
+FORMAT_VERSION = 1
+
 Words = NDArray[np.str_]
+_UNREADABLE = (
+    ValueError,
+    TypeError,
+    OSError,
+    EOFError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 _FLAT_COLUMN, _FLAT_UV2 = "dwt_d3_variance", 1e-3
 
 
@@ -28,6 +41,7 @@ class Table:
     subject: str
     channel: str
     epoch_seconds: int
+    first_epoch: int = 0  # in the recording, where its start was trimmed off
 
     @property
     def usable(self) -> NDArray[np.bool_]:
@@ -57,42 +71,65 @@ class Table:
         indices = [-1 if stage in UNUSABLE else classes.index(str(stage)) for stage in folded]
         return np.array(indices, np.intp)[inverse]
 
+    def cut(self, start: int, stop: int) -> "Table":
+        """The rows from `start` up to `stop`."""
+        return replace(
+            self,
+            features=self.features[start:stop],
+            stages=self.stages[start:stop],
+            verdicts=self.verdicts[start:stop],
+            first_epoch=self.first_epoch + start,
+        )
+
 
 def read_table(path: Path) -> Table:
-    try:
-        with path.open("rb") as file:
+    with reading(path), path.open("rb") as file:
+        try:
             if not zipfile.is_zipfile(file):
-                raise ValueError("it is no .npz file")
+                raise ValueError("it is damaged, or no .npz file")
             file.seek(0)
             with np.load(file, allow_pickle=False) as archive:
-                stored = dict(archive)
-        if absent := {"features", "names"} - stored.keys():
-            raise ValueError(f'it has no "{min(absent)}"')
-        features = stored["features"].astype(np.float32)
-        names = tuple(stored["names"].astype(str).tolist())
-        stages = stored.get("stages", np.full(len(features), UNSCORED)).astype(str)
-        finer = stored.get("stages_rk", stages).astype(str)
-        verdicts = stored.get("verdicts", np.full(len(features), "")).astype(str)
-        if features.shape != (len(stages), len(names)) or not (
-            stages.shape == finer.shape == verdicts.shape
-        ):
-            raise ValueError("its arrays differ in length")
-        if unknown := [s for s in np.union1d(stages, finer) if fold(s, CLASSES[2]) is None]:
-            raise ValueError(f'"{unknown[0]}" is no stage')
-        return Table(
-            name=path.stem,
-            features=features,
-            names=names,
-            stages=np.where(finer == UNSCORED, stages, finer),
-            verdicts=np.where(verdicts == "", _verdicts(features, names), verdicts),
-            subject=str(stored.get("subject", path.stem)),
-            channel=str(stored.get("channel", "")),
-            epoch_seconds=int(stored.get("epoch_seconds", 30)),
-        )
-    except (ValueError, TypeError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+                return _table_of(dict(archive), path.stem)
+        except InputError:
+            raise
+        except _UNREADABLE as error:
+            raise InputError(
+                f"It is not a feature table: {error}. Write one with `rtstage features`."
+            ) from error
+
+
+def _table_of(stored: dict[str, NDArray[Any]], name: str) -> Table:
+    if (version := int(stored.get("format", 1))) > FORMAT_VERSION:
         raise InputError(
-            f"{path} is not a feature table: {error}. Write one with `rtstage features`."
-        ) from error
+            f"It has format {version}, which is newer than this rtstage reads ({FORMAT_VERSION}). "
+            "Upgrade rtstage."
+        )
+    if absent := {"features", "names"} - stored.keys():
+        raise ValueError(f'it has no "{min(absent)}"')
+    features = np.asarray(stored["features"], np.float32)
+    names = tuple(np.asarray(stored["names"], str).tolist())
+    stages = np.asarray(stored.get("stages", [UNSCORED] * len(features)), str)
+    finer = np.asarray(stored.get("stages_rk", stages), str)
+    verdicts = np.asarray(stored.get("verdicts", [""] * len(features)), str)
+    if features.shape != (len(stages), len(names)) or not (
+        stages.shape == finer.shape == verdicts.shape == features.shape[:1]
+    ):
+        raise ValueError("its arrays differ in length")
+    if unknown := [s for s in np.union1d(stages, finer) if fold(s, CLASSES[2]) is None]:
+        raise ValueError(f'"{unknown[0]}" is no stage')
+    if unknown := sorted(set(verdicts) - {"", *UNUSABLE}):
+        raise ValueError(f'"{unknown[0]}" is no verdict')
+    return Table(
+        name=name,
+        features=features,
+        names=names,
+        stages=np.where(finer == UNSCORED, stages, finer),
+        verdicts=np.where(verdicts == "", _verdicts(features, names), verdicts),
+        subject=np.asarray(stored.get("subject", name), str).item(),
+        channel=np.asarray(stored.get("channel", ""), str).item(),
+        epoch_seconds=int(np.asarray(stored.get("epoch_seconds", 30)).item()),
+        first_epoch=int(stored.get("first_epoch", 0)),
+    )
 
 
 def _verdicts(features: NDArray[np.float32], names: tuple[str, ...]) -> Words:
@@ -109,6 +146,7 @@ def write_table(table: Table, path: Path, *, inputs: Sequence[Path] = ()) -> Non
     with atomic_write(path, inputs=inputs) as partial, partial.open("wb") as file:
         np.savez_compressed(
             file,
+            format=np.array(FORMAT_VERSION),
             features=table.features,
             names=np.array(table.names),
             stages=np.array([fold(stage, CLASSES[5]) or stage for stage in stages], str),
@@ -117,4 +155,5 @@ def write_table(table: Table, path: Path, *, inputs: Sequence[Path] = ()) -> Non
             subject=np.array(table.subject),
             channel=np.array(table.channel),
             epoch_seconds=np.array(table.epoch_seconds),
+            first_epoch=np.array(table.first_epoch),
         )

@@ -16,6 +16,8 @@ from rtstage.frontend import FrontEnd
 from rtstage.offline import _by_contact
 from rtstage.stages import UNSCORED
 
+USUAL_EPOCH_SECONDS = 30
+
 
 def extract_table(
     recording: Recording,
@@ -59,6 +61,13 @@ def check_epoch_seconds(epoch_seconds: int) -> None:
     shortest_s, longest_s = EPOCH_SECONDS_RANGE
     if not shortest_s <= epoch_seconds <= longest_s:
         raise InputError(f"--epoch can be {shortest_s} to {longest_s} s, not {epoch_seconds}.")
+
+
+def parse_sets(listed: str) -> tuple[str, ...]:
+    """The feature sets that --features names."""
+    names = tuple(dict.fromkeys(listed.lower().replace(",", " ").split())) or (listed,)
+    columns_of(names)  # refuses an unknown one
+    return names
 
 
 def _windows(recording: Recording, columns: Sequence[str], epoch_seconds: int) -> Iterator[Window]:

@@ -1,0 +1,1 @@
+"""From the paths on a command line to one feature table a night."""

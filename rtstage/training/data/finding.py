@@ -1,0 +1,171 @@
+"""The nights that files, folders and manifests stand for."""
+
+import logging
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from zipfile import BadZipFile, ZipFile
+
+from rtstage.errors import InputError
+from rtstage.files.recording import NIGHT_SIGNAL
+from rtstage.training.data.layouts import describe, is_hypnogram, is_passed_over
+from rtstage.training.data.manifest import is_manifest, read_manifest
+from rtstage.training.data.source import (
+    SIGNAL_SUFFIXES,
+    TABLE_SUFFIX,
+    TEXT_SUFFIXES,
+    Reading,
+    Source,
+)
+
+logger = logging.getLogger(__name__)
+
+_MANIFEST = "manifest.csv"
+_NOT_RAW_BIDS = ("derivatives", "sourcedata", "code")
+
+
+def find_sources(
+    paths: Sequence[Path], reading: Reading, *, hypnogram: Path | None = None
+) -> list[Source]:
+    """Each night once, under a name of its own, in an order that does not depend on `paths`."""
+    reading.check()
+    sources = []
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path}: No such file or folder.")
+        if not path.is_dir():
+            sources += _in_file(path, reading)
+        elif found := list(_in_folder(path, reading, set())):
+            sources += found
+        else:
+            raise InputError(
+                f"{path}: It holds no feature tables or recordings. Give a folder of NAME.edf with "
+                "NAME.hypnogram.txt, a Sleep-EDF or BIDS data set, or a CSV manifest."
+            )
+    if not sources:
+        raise InputError(f"{paths[0]}: It is a hypnogram. Name its recording.")
+    sources = _once_each(sources)
+    if hypnogram is not None:
+        if len(sources) > 1 or sources[0].is_table:
+            raise InputError("--hypnogram goes with one recording. For more, write a manifest.")
+        sources = [replace(sources[0], hypnogram=hypnogram)]
+    return _named_apart(_with_people(sources))
+
+
+def find_by_channel(
+    paths: Sequence[Path], reading: Reading, channels: Sequence[str], *, hypnogram: Path | None
+) -> list[list[Source]]:
+    """The nights once for each channel. Channels to compare outrank a manifest's own."""
+    readings = [replace(reading, channel=name) for name in dict.fromkeys(channels)] or [reading]
+    found = [find_sources(paths, own, hypnogram=hypnogram) for own in readings]
+    if len(found) == 1:
+        return found
+    return [
+        [replace(s, reading=replace(s.reading, channel=own.channel)) for s in sources]
+        for own, sources in zip(readings, found, strict=True)
+    ]
+
+
+def same_person(subject: str, other: str) -> bool:
+    """Allows for `_with_people`, which may have named a folder's nights one by one."""
+    return f"{subject}/".startswith(f"{other}/") or other.startswith(f"{subject}/")
+
+
+def _in_file(path: Path, reading: Reading) -> list[Source]:
+    if is_hypnogram(path):  # as a shell's * brings along
+        return []
+    source = describe(path, reading)
+    may_list = path.is_file() and path.suffix.lower() not in (*SIGNAL_SUFFIXES, TABLE_SUFFIX)
+    if may_list and source.hypnogram is None and is_manifest(path):
+        return read_manifest(path, reading)
+    return [source]
+
+
+def _in_folder(folder: Path, reading: Reading, visited: set[Path]) -> Iterator[Source]:
+    if folder.resolve() in visited:  # by way of a link
+        return
+    visited.add(folder.resolve())
+    try:
+        entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError as error:
+        logger.warning("%s: Cannot be read: %s.", folder, error.strerror)
+        return
+    names = {path.name for path in entries}
+    if _MANIFEST in names:
+        yield from read_manifest(folder / _MANIFEST, reading)
+    elif NIGHT_SIGNAL in names:
+        yield describe(folder, reading)
+    else:
+        for path in entries:
+            if not path.is_dir():
+                yield from _if_a_night(path, reading)
+            elif not ("dataset_description.json" in names and path.name in _NOT_RAW_BIDS):
+                yield from _in_folder(path, reading, visited)
+
+
+def _if_a_night(path: Path, reading: Reading) -> Iterator[Source]:
+    suffix = path.suffix.lower()
+    if suffix not in (TABLE_SUFFIX, *SIGNAL_SUFFIXES, *TEXT_SUFFIXES) or is_hypnogram(path):
+        return
+    if _is_model(path) or is_passed_over(path, reading.channel):
+        return
+    # Text may be anything: notes on the recording of the same name, for one.
+    if suffix in TEXT_SUFFIXES and any(path.with_suffix(s).exists() for s in SIGNAL_SUFFIXES):
+        return
+    source = describe(path, reading)
+    if source.hypnogram or suffix not in TEXT_SUFFIXES:
+        yield source
+
+
+def _is_model(path: Path) -> bool:
+    if path.suffix.lower() == TABLE_SUFFIX and path.is_file():
+        with suppress(BadZipFile, OSError), ZipFile(path) as archive:
+            return "metadata.npy" in archive.namelist() and "features.npy" not in archive.namelist()
+    return False
+
+
+def _once_each(sources: list[Source]) -> list[Source]:
+    """What a manifest says of a night outranks what its name suggests."""
+    kept: dict[tuple[str, str | None], Source] = {}
+    listed = {os.path.realpath(source.path) for source in sources if source.manifest}
+    for source in sources:
+        if source.manifest or os.path.realpath(source.path) not in listed:
+            kept.setdefault((os.path.realpath(source.path), source.reading.channel), source)
+    if repeats := len(sources) - len(kept):
+        logger.info("Nights that are given twice count once (%d).", repeats)
+    return sorted(kept.values(), key=lambda source: (source.name, source.path.absolute()))
+
+
+def _with_people(sources: list[Source]) -> list[Source]:
+    """Nights named only "night 1" or by date: in several folders, a folder is a person."""
+    nameless = {s: _folder(s) for s in sources if s.subject is None and not s.is_table}
+    by_folder = len(set(nameless.values())) > 1
+    people = {
+        source: folder.name if by_folder else f"{folder.name}/{source.name}"
+        for source, folder in nameless.items()
+    }
+    return [replace(source, subject=people.get(source, source.subject)) for source in sources]
+
+
+def _named_apart(sources: list[Source]) -> list[Source]:
+    uses = Counter(source.name.casefold() for source in sources)
+    taken = {name for name, count in uses.items() if count == 1}
+    named = []
+    for source in sources:
+        name = source.name
+        if uses[name.casefold()] > 1:
+            name = stem = f"{_folder(source).name}_{source.name}"
+            number = 1
+            while name.casefold() in taken:
+                number += 1
+                name = f"{stem}_{number}"
+            taken.add(name.casefold())
+        named.append(replace(source, name=name))
+    return named
+
+
+def _folder(source: Source) -> Path:
+    return source.path.absolute().parent.resolve()

@@ -1,0 +1,109 @@
+"""What a recording's name and neighbours say: where its hypnogram is, and whose night it is."""
+
+import logging
+import re
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from rtstage.errors import InputError
+from rtstage.files.channels import choose_channel
+from rtstage.files.edf import EdfFile
+from rtstage.files.recording import NIGHT_SIGNAL
+from rtstage.files.text import read_table
+from rtstage.training.data.source import TEXT_SUFFIXES, Reading, Source
+
+logger = logging.getLogger(__name__)
+
+# Study, person, night; the letter after these is 0 in a recording, and the scorer in a hypnogram.
+_SLEEP_EDF = re.compile(r"((S[CT]\d{3})\d)[A-Z]0-PSG", re.IGNORECASE)
+_BIDS = re.compile(r"(sub-[^_]+)(?:_.+)?_eeg")
+_HEADBAND, _PSG = "_acq-headband_", "_acq-psg_"
+_BOAS_COLUMNS = {"stage_hum", "stage_ai"}
+_WHICH_NIGHT = re.compile(
+    r"(?:(?:^|[-_ .]+)(?:(?:night|ses|session|visit|day|run)[-_ ]?\d*|\d{4}-?\d\d-?\d\d[-_T\d]*)"
+    r"|[-_ .]+n\d+)+$",
+    re.IGNORECASE,
+)
+
+
+def is_hypnogram(path: Path) -> bool:
+    """Going by its name. That includes what `rtstage stage` writes."""
+    return bool(re.search(r"(?:^|[.-])hypnogram\.|\.stages\.|_events\.tsv$", path.name.casefold()))
+
+
+def describe(path: Path, reading: Reading) -> Source:
+    """All that can be told of a recording or a table without opening it."""
+    if path.name == NIGHT_SIGNAL:
+        path = path.parent
+    name = path.resolve().name if path.is_dir() else path.stem
+    source = Source(path, name, reading)
+    if source.is_table:
+        return source
+    named = _only(path.absolute().parent, rf"{re.escape(name)}\.hypnogram\.\w+", path)
+    if path.is_dir():
+        named = named or _only(path, r"(eeg\.)?hypnogram\.\w+", path)
+    if match := _SLEEP_EDF.fullmatch(name):
+        scored = named or _only(path.parent, rf"{match[1]}\w\w-Hypnogram\.edf", path)
+        return Source(path, match[1], reading, scored, match[2].upper(), trim_wake=True)
+    if match := _BIDS.fullmatch(name):
+        source = replace(source, subject=_bids_person(path, match[1]), hypnogram=named)
+        return source if named else _with_bids_events(source)
+    person = re.match(r"sub-[^_]+(?=_)", name)
+    subject = person[0] if person else _WHICH_NIGHT.sub("", name)
+    return replace(source, hypnogram=named, subject=subject or None)
+
+
+def is_passed_over(path: Path, channel: str | None) -> bool:
+    """Of a night recorded by both, the headband is taken, unless only the PSG has the channel."""
+    headband = path.with_name(path.name.replace(_PSG, _HEADBAND))
+    psg = path.with_name(path.name.replace(_HEADBAND, _PSG))
+    if headband == psg or not (headband.exists() and psg.exists()):
+        return False
+    wants_psg = channel and not _has_channel(headband, channel) and _has_channel(psg, channel)
+    return path == (headband if wants_psg else psg)
+
+
+def _has_channel(path: Path, channel: str) -> bool:
+    with suppress(InputError, OSError):
+        choose_channel([found.label for found in EdfFile(path).channels], channel)
+        return True
+    return False
+
+
+def _only(folder: Path, pattern: str, recording: Path) -> Path | None:
+    try:
+        found = sorted(p for p in folder.iterdir() if re.fullmatch(pattern, p.name, re.IGNORECASE))
+    except OSError:
+        return None
+    # A sidecar or a backup is no second hypnogram.
+    found = [p for p in found if p.suffix.lower() in (*TEXT_SUFFIXES, ".edf", ".jsonl")] or found
+    if len(found) > 1:
+        logger.warning("%s has %d hypnograms. Taking %s.", recording, len(found), found[0].name)
+    return found[0] if found else None
+
+
+def _with_bids_events(source: Source) -> Source:
+    """In BOAS the scorers worked from the PSG, so their stages are in its events."""
+    own = source.name.removesuffix("eeg") + "events.tsv"
+    for events in map(source.path.with_name, (own.replace(_HEADBAND, _PSG), own)):
+        if events.exists():
+            reading = source.reading
+            with suppress(InputError):  # it is reported when the night is read
+                if reading.codes is None and _BOAS_COLUMNS & set(read_table(events).header):
+                    reading = replace(reading, codes="boas")
+            return replace(source, hypnogram=events, reading=reading)
+    return source
+
+
+def _bids_person(path: Path, participant: str) -> str:
+    """BOAS numbers its nights as participants, and gives the person as `pid`."""
+    for folder in path.absolute().parents[:4]:  # up from sub-*/ses-*/eeg
+        if (listing := folder / "participants.tsv").is_file():
+            header, rows = read_table(listing)
+            for row in (dict(zip(header, cells, strict=True)) for _, cells in rows):
+                person = row.get("pid") or "n/a"
+                if row.get("participant_id") == participant and person != "n/a":
+                    return f"pid-{person}"
+            break
+    return participant

@@ -1,0 +1,1 @@
+"""Scoring a model against a scorer, and showing the result."""

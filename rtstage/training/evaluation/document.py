@@ -1,0 +1,106 @@
+"""An evaluation as one HTML file."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from rtstage import __version__
+from rtstage.outputs.page import Html, chart, section, table, tag, write_page
+from rtstage.training.evaluation import charts, listings
+from rtstage.training.evaluation.figures import Figures
+from rtstage.training.evaluation.listings import Listing
+from rtstage.training.evaluation.scored import ScoredNight
+
+_HALF_WIDTH_IN, _FULL_WIDTH_IN = 5.2, 11.0
+_MOST_FEATURES = 15
+
+
+def write_document(figures: Figures, nights: Sequence[ScoredNight], target: Path) -> None:
+    title = "Agreement with the scorer"
+    notices = filter(None, [listings.leak_warning(figures), *listings.remarks(figures)])
+    tiles = (
+        tag("div", tag("dt", name), tag("dd", value), tag("small", remark))
+        for name, value, remark in listings.headline(figures)
+    )
+    write_page(
+        target,
+        title,
+        tag("header", tag("h1", title), _note(listings.subtitle(figures))),
+        *(tag("p", text, class_="notice") for text in notices),
+        tag("dl", *tiles, class_="tiles"),
+        *([_listed(listings.channels(figures))] if "channels" in figures else []),
+        tag("div", *_halves(figures, nights), class_="columns"),
+        _examples(figures, nights),
+        _listed(listings.nights(figures, most=None)),
+        tag("footer", f"Made by rtstage {__version__}, which is not a medical device."),
+    )
+
+
+def _halves(figures: Figures, nights: Sequence[ScoredNight]) -> Iterator[Html]:
+    yield _drawn(
+        "Confusion",
+        lambda figure: charts.confusion(figure, figures),
+        "Percentages are of the scorer's epochs of that stage.",
+    )
+    yield _listed(listings.stages(figures))
+    yield _listed(listings.decodings(figures))
+    yield _listed(listings.statistics(figures))
+    yield _drawn(
+        "ROC curves",
+        lambda figure: charts.roc(figure, figures, nights),
+        "Each stage against the rest, over the usable epochs.",
+    )
+    yield _drawn(
+        "Calibration",
+        lambda figure: charts.calibration(figure, nights),
+        "Below the diagonal the model is too sure of itself. Larger dots hold more epochs.",
+    )
+    yield _listed(listings.pairs(figures))
+    by_distance = listings.distances(figures)
+    bars = chart(
+        lambda figure: charts.distances(figure, figures),
+        size_in=(_HALF_WIDTH_IN, 1.5),
+        description=by_distance.title,
+    )
+    yield _listed(by_distance, bars)
+    if (ranked := listings.importance(figures)).rows:
+        yield _drawn(
+            ranked.title,
+            lambda figure: charts.importance(figure, figures, _MOST_FEATURES),
+            ranked.note,
+        )
+
+
+def _examples(figures: Figures, nights: Sequence[ScoredNight]) -> Html:
+    accuracies = [own["accuracy"] for own in figures["nights"]]
+    ranked = sorted(range(len(nights)), key=accuracies.__getitem__)
+    shown = {ranked[len(ranked) // 2]: "The median night", ranked[0]: "The least accurate night"}
+    parts = []
+    for index, which in shown.items():
+        caption = f"{nights[index].table.name}, accuracy {accuracies[index]:.3f}"
+        caption = f"{which}: {caption}" if len(nights) > 2 else caption
+        parts += [tag("p", caption), _hypnograms(nights[index], caption)]
+    return section("Hypnograms", *parts, _note("Red marks where the two differ."))
+
+
+def _hypnograms(night: ScoredNight, description: str) -> Html:
+    return chart(
+        lambda figure: charts.hypnograms(figure, night),
+        size_in=(_FULL_WIDTH_IN, 2.6),
+        description=description,
+    )
+
+
+def _drawn(title: str, draw: Callable[[Figure], None], note: str) -> Html:
+    picture = chart(draw, size_in=(_HALF_WIDTH_IN, 3.2), description=title)
+    return section(title, picture, _note(note))
+
+
+def _listed(listing: Listing, *above: Html) -> Html:
+    body = table(listing.header, listing.rows) if listing.rows else tag("p", "None.")
+    return section(listing.title, *above, body, *([_note(listing.note)] if listing.note else []))
+
+
+def _note(text: str) -> Html:
+    return tag("p", text, class_="note")

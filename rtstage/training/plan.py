@@ -1,0 +1,161 @@
+"""What the options of `train` and `evaluate --folds` ask for."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from rtstage.classify.model import Model, load_model
+from rtstage.errors import InputError
+from rtstage.features.sets import columns_of, sets_of
+from rtstage.files.tables import Table, read_table
+from rtstage.stages import CLASSES
+from rtstage.training.adapt import adapt_model
+from rtstage.training.data.source import Source
+from rtstage.training.extract import USUAL_EPOCH_SECONDS, check_epoch_seconds, parse_sets
+from rtstage.training.fit import fit_model
+from rtstage.training.recipes import CLASSIFIERS, RECIPES, SMOOTHERS, Recipe
+
+logger = logging.getLogger(__name__)
+
+Entry = TypeVar("Entry")
+_PLAIN_RECIPES = ("forest", "boosted", "knn")  # each is its classifier at its best
+_SEEDS = 2**32
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The options, as given."""
+
+    recipe: str | None = None
+    features: str | None = None
+    classifier: str | None = None
+    smoother: str | None = None
+    epoch: int | None = None
+    classes: int | None = None
+    seed: int = 0
+    adapt: str | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.seed < _SEEDS:
+            raise InputError(f"--seed can be 0 to {_SEEDS - 1}, not {self.seed}.")
+
+    def given(self, *options: str) -> list[str]:
+        return [f"--{option}" for option in options if getattr(self, option) is not None]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a night's table must be like."""
+
+    sets: tuple[str, ...]  # to extract from a recording
+    columns: tuple[str, ...]  # that a table must have
+    epoch_seconds: int
+    classes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, model: Model, classes: tuple[str, ...]) -> "Needs":
+        return cls(sets_of(model.columns), model.columns, model.epoch_seconds, classes)
+
+    def check(self, table: Table) -> None:
+        if table.epoch_seconds != self.epoch_seconds:
+            raise InputError(
+                f"The table {table.name} has epochs of {table.epoch_seconds} s, and "
+                f"{self.epoch_seconds} s are needed. Use the recording itself, or write the table "
+                f"with `rtstage features --epoch {self.epoch_seconds}`."
+            )
+        table.rows(self.columns)
+        table.labels(self.classes)
+
+
+class Plan:
+    """How to make a model: from a recipe, or from another model."""
+
+    def __init__(self, choices: Choices, sources: Sequence[Source]) -> None:
+        self._choices = choices
+        self._basis: Model | Recipe
+        if choices.adapt is not None:
+            self._basis = _base_model(choices.adapt, choices)
+            self.needs = Needs.of(self._basis, self._basis.classes)
+            self.name = f"{self._basis.name}, adapted"
+            return
+        self.name, self._basis = _recipe(choices)
+        class_count = 5 if choices.classes is None else choices.classes
+        if class_count not in CLASSES:
+            raise InputError(f"--classes can be 2 to 6, not {class_count}.")
+        epoch_seconds = _epoch_of_tables(sources) if choices.epoch is None else choices.epoch
+        check_epoch_seconds(epoch_seconds)
+        self.needs = Needs(self._basis.features, (), epoch_seconds, CLASSES[class_count])
+
+    def review(self, tables: Sequence[Table]) -> None:
+        """Say, before any fitting, what these tables cannot give."""
+        for name in self.needs.sets:
+            lacking = [t for t in tables if set(t.names).isdisjoint(columns_of([name]))]
+            if lacking and self._choices.features is not None:
+                raise InputError(
+                    f'The table {lacking[0].name} has no "{name}" features. Train on the '
+                    f"recordings themselves, or choose --features from: "
+                    f"{', '.join(sets_of(lacking[0].names))}."
+                )
+            if lacking:
+                logger.info('Leaving out the "%s" features: %s lacks them.', name, lacking[0].name)
+        if isinstance(self._basis, Recipe):
+            classes = self.needs.classes
+            seen = {label for t in tables for label in t.labels(classes)[t.usable].tolist()}
+            if unseen := [stage for label, stage in enumerate(classes) if label not in seen]:
+                logger.warning(
+                    "No usable epoch is %s, so it cannot be learned.", " or ".join(unseen)
+                )
+
+    def fit(self, tables: Sequence[Table], progress: Callable[[str], None]) -> Model:
+        seed = self._choices.seed
+        if isinstance(self._basis, Model):
+            progress("adapting")
+            return adapt_model(self._basis, tables, seed=seed)
+        class_count = len(self.needs.classes)
+        return fit_model(tables, self._basis, class_count=class_count, seed=seed, progress=progress)
+
+
+def _base_model(name: str, choices: Choices) -> Model:
+    model = load_model(name)
+    fixed = choices.given("recipe", "features", "classifier", "smoother")
+    fixed += ["--epoch"] * (choices.epoch not in (None, model.epoch_seconds))
+    fixed += ["--classes"] * (choices.classes not in (None, len(model.classes)))
+    if fixed:
+        raise InputError(f"--adapt keeps the design of {name}, so it cannot go with {fixed[0]}.")
+    return model
+
+
+def _recipe(choices: Choices) -> tuple[str, Recipe]:
+    """Its description, and the recipe."""
+    plain = choices.classifier if choices.classifier in _PLAIN_RECIPES else None
+    name = (plain or _PLAIN_RECIPES[0]) if choices.recipe is None else choices.recipe
+    recipe = _chosen("recipe", name, RECIPES)
+    words = [f"recipe {name}"]
+    if choices.features is not None:
+        recipe = replace(recipe, features=parse_sets(choices.features))
+        words.append(f"features {','.join(recipe.features)}")
+    if choices.classifier is not None and choices.classifier != recipe.classifier:
+        _chosen("classifier", choices.classifier, CLASSIFIERS)
+        recipe = replace(recipe, classifier=choices.classifier)
+        words.append(f"classifier {choices.classifier}")
+    if choices.smoother is not None:
+        _chosen("smoother", choices.smoother, SMOOTHERS)
+        recipe = replace(recipe, smoother=choices.smoother)
+        words.append(f"smoother {choices.smoother}")
+    return ", ".join(words), recipe
+
+
+def _chosen(option: str, name: str, registry: Mapping[str, Entry]) -> Entry:
+    if name not in registry:
+        raise InputError(f'There is no {option} "{name}". Choose from: {", ".join(registry)}.')
+    return registry[name]
+
+
+def _epoch_of_tables(sources: Sequence[Source]) -> int:
+    for source in sources:
+        if source.is_table:
+            with suppress(InputError):  # it is reported when the nights are read
+                return read_table(source.path).epoch_seconds
+    return USUAL_EPOCH_SECONDS
