@@ -14,6 +14,7 @@ from rtstage.errors import InputError
 from rtstage.files.atomic import atomic_write, check_target
 
 INK, MUTED, RULE = "#1d2330", "#626a7a", "#e2e4ea"  # as in page.css
+PHONE_WIDTH_IN = 3.9
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CHART_STYLE = {
@@ -51,7 +52,7 @@ def escape(content: object) -> Html:
 def tag(name: str, /, *children: object, **attributes: object) -> Html:
     """For example ``tag("p", text, class_="note")``."""
     pairs = "".join(f' {key.rstrip("_")}="{escape(value)}"' for key, value in attributes.items())
-    closing = "" if name in ("img", "link", "meta") else f"</{name}>"
+    closing = "" if name in ("img", "link", "meta", "source") else f"</{name}>"
     return Html(f"<{name}{pairs}>{''.join(map(escape, children))}{closing}")
 
 
@@ -70,17 +71,32 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
 
 
 def chart(
-    draw: Callable[[Figure], None], *, size_in: tuple[float, float], description: str
+    draw: Callable[[Figure], None],
+    *,
+    size_in: tuple[float, float],
+    description: str,
+    redraw_for_phones: bool = False,
 ) -> Html:
-    """What `draw` puts on a figure, in the page's style whatever the user's matplotlibrc says."""
+    """What `draw` puts on a figure. On a narrow screen it scrolls, unless it is redrawn."""
+    width_in, height_in = size_in
+    style, variants = f"max-width:{width_in * 110:.0f}px", []
+    if redraw_for_phones:
+        narrow = _picture(draw, (PHONE_WIDTH_IN, height_in))
+        variants.append(tag("source", media="screen and (max-width: 600px)", srcset=narrow))
+    else:
+        style += f";min-width:{width_in * 72:.0f}px"
+    image = tag("img", src=_picture(draw, size_in), alt=description, style=style)
+    return tag("figure", tag("picture", *variants, image), class_="scrolls")
+
+
+def _picture(draw: Callable[[Figure], None], size_in: tuple[float, float]) -> str:
+    """As a data URL, in the page's style whatever the user's matplotlibrc says."""
     picture = io.BytesIO()
     with matplotlib.style.context(["default", _CHART_STYLE]):
         figure = Figure(figsize=size_in, layout="constrained")
         draw(figure)
         figure.savefig(picture, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
-    source = f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
-    legible = f"min-width:{size_in[0] * 72:.0f}px;max-width:{size_in[0] * 110:.0f}px"
-    return tag("figure", tag("img", src=source, alt=description, style=legible), class_="scrolls")
+    return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
 
 
 def check_page_target(target: Path, *, inputs: Iterable[Path] = ()) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rtstage import __version__
+from rtstage.features.events.staged import stage_at
 from rtstage.outputs.legend import EVENTS, FAULTS, STAGES
 from rtstage.outputs.page import Html, section, table, tag, write_page
 from rtstage.outputs.report.night import Night, runs
@@ -34,7 +35,8 @@ _TILES = [name for name in _MEASURES if not name.startswith(("usable", "sleep_pe
 
 def write_document(night: Night, target: Path) -> None:
     live, revised = night.statistics(night.live), night.statistics(night.revised)
-    title = f"Sleep report, {night.started:%A %d %B %Y}" if night.started else "Sleep report"
+    day = night.started
+    title = f"Sleep report, {day:%A} {day.day} {day:%B %Y}" if day else "Sleep report"
     tables = (_stages(night, live, revised), _signal(night))
     write_page(
         target,
@@ -44,6 +46,7 @@ def write_document(night: Night, target: Path) -> None:
         tag("dl", *(_tile(name, live) for name in _TILES), class_="tiles"),
         tag("section", timeline(night), tag("p", _which_hypnogram(night), class_="note")),
         tag("div", _measures(live, revised), tag("div", *tables, class_="stack"), class_="columns"),
+        _gaps(night),
         *([_events(night, live)] if night.events else []),
         tag(
             "footer",
@@ -74,7 +77,8 @@ def _measure(name: str, statistics: Statistics) -> str:
 def _moment(night: Night, epoch: int) -> str:
     onset_s = epoch * night.epoch_seconds
     if clock := night.clock(onset_s):
-        return f"{clock:%H:%M:%S}"
+        spans_days = len(night.results) * night.epoch_seconds > 86_400
+        return f"{clock:%a %H:%M:%S}" if spans_days else f"{clock:%H:%M:%S}"
     return f"{onset_s // 3600}:{onset_s // 60 % 60:02d}:{onset_s % 60:02d}"
 
 
@@ -154,25 +158,28 @@ def _signal(night: Night) -> Html:
         for flag, fault in FAULTS.items()
         if flagged[flag]
     ]
+    if not faults:
+        return section("Signal quality", tag("p", "No fault was seen."))
+    return section(
+        "Signal quality", table(("Seen in at least a second", "Epochs", "Share"), faults)
+    )
+
+
+def _gaps(night: Night) -> Html:
     gaps = [run for run in runs(night.live) if run[0] in UNUSABLE]
+    if not gaps:
+        return section("Gaps", tag("p", "None: every epoch could be staged."))
     longest = sorted(gaps, key=lambda run: -run[2])[:_MOST_GAPS]
     rows = [
         (STAGES[stage].meaning, _moment(night, first), _duration(length * night.epoch_seconds / 60))
         for stage, first, length in sorted(longest, key=lambda run: run[1])
     ]
-    heading = f"Longest of {len(gaps)} gaps" if len(gaps) > len(rows) else "Gaps"
-    return section(
-        "Signal quality",
-        *([table(("Seen at some moment", "Epochs", "Share"), faults)] if faults else []),
-        table((heading, "From", "Length"), rows)
-        if rows
-        else tag("p", "No gaps: every epoch could be staged.", class_="note"),
-    )
+    which = f"The longest {len(rows)} of {len(gaps)}" if len(gaps) > len(rows) else ""
+    return section("Gaps", table((which, "From", "Length"), rows))
 
 
 def _events(night: Night, live: Statistics) -> Html:
-    stage_at: dict[float, str] = dict(enumerate(night.live))
-    counts = Counter((e.type, stage_at.get(e.onset // night.epoch_seconds)) for e in night.events)
+    counts = Counter((event.type, stage_at(event, night.results)) for event in night.events)
     rows = [
         [name, f"{total:,}"]
         + [
@@ -187,5 +194,10 @@ def _events(night: Night, live: Statistics) -> Html:
     return section(
         "Events",
         table(("", "Count", *night.classes), rows),
-        tag("p", "Under each stage: events a minute of that stage.", class_="note"),
+        tag(
+            "p",
+            "Under each stage are its events a minute. Only events that fit their stage count, "
+            "such as spindles in non-REM sleep. They are a detector's estimate.",
+            class_="note",
+        ),
     )

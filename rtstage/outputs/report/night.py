@@ -1,7 +1,7 @@
 """Everything that a report shows, gathered from a night folder or a recording."""
 
 import logging
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import groupby
@@ -11,6 +11,8 @@ import numpy as np
 
 from rtstage.classify.hmm import revise
 from rtstage.errors import InputError
+from rtstage.features.events import TYPES, EventLog, fitting
+from rtstage.features.events.staged import stage_at
 from rtstage.files.recording import Recording, open_recording
 from rtstage.files.signal import LONGEST_S
 from rtstage.frontend import FrontEnd
@@ -37,7 +39,7 @@ class Night:
     started: datetime | None
     results: list[Result]  # one for every epoch from 0
     spectra_db: dict[int, Floats]  # by epoch
-    events: list[Event] = field(default_factory=list)
+    events: list[Event]  # those that fit their stage
     is_stored: bool = False  # the stages are those given in the night, not made for the report
     is_simulated: bool = False
 
@@ -86,7 +88,12 @@ def night_from_recording(recording: Recording, stager: Stager) -> Night:
     spectrogram = Spectrogram(stager.epoch_seconds)
     spectra_db: dict[int, Floats] = {}
     stager._listen(lambda block: spectra_db.update(spectrogram.push(block)))
-    results = list(stage_recording(recording, stager))
+    event_log = EventLog()
+    stager._listen(event_log.push)
+    results = []
+    for result in stage_recording(recording, stager):
+        event_log.note(result)
+        results.append(result)
     return Night(
         source=recording.path.name,
         channel=recording.channel,
@@ -98,6 +105,7 @@ def night_from_recording(recording: Recording, stager: Stager) -> Night:
         started=recording.start,
         results=results,
         spectra_db=spectra_db,
+        events=_shown(event_log.events, results),
     )
 
 
@@ -118,7 +126,7 @@ def night_from_folder(folder: Path, *, with_spectra: bool = True) -> Night:
             started=datetime.fromisoformat(metadata["started"]),
             results=[],
             spectra_db={},
-            events=events,
+            events=[],
             is_stored=True,
             is_simulated=bool(metadata.get("simulated")),
         )
@@ -135,7 +143,13 @@ def night_from_folder(folder: Path, *, with_spectra: bool = True) -> Night:
             f"report on {folder / EEG_FILE} instead."
         )
     spectra_db = _recorded_spectra(folder, night.epoch_seconds) if with_spectra else {}
-    return replace(night, results=results, spectra_db=spectra_db)
+    return replace(night, results=results, spectra_db=spectra_db, events=_shown(events, results))
+
+
+def _shown(events: list[Event], results: list[Result]) -> list[Event]:
+    end_s = len(results) * results[0].duration
+    known = (e for e in events if e.type in TYPES and 0 <= e.onset <= e.onset + e.duration <= end_s)
+    return [event for event in fitting(known, results) if stage_at(event, results) not in UNUSABLE]
 
 
 def _every_epoch(stored: list[Result], night: Night) -> list[Result]:

@@ -37,7 +37,12 @@ class Command:
 
         threading.Thread(target=watch, name="trigger command", daemon=True).start()
 
-    def has_ended(self, within_s: float = 0) -> bool:
+    @property
+    def is_running(self) -> bool:
+        return self._process.returncode is None
+
+    def wait(self, within_s: float) -> bool:
+        """Whether it has ended, and that has been reported."""
         return self._ended.wait(within_s)
 
     def stop(self, *, force: bool) -> None:

@@ -54,7 +54,7 @@ class Triggers(Output):
 
 def _still_running(commands: list[Command]) -> list[Command]:
     deadline_s = time.monotonic() + _GRACE_S
-    return [command for command in commands if not command.has_ended(deadline_s - time.monotonic())]
+    return [command for command in commands if not command.wait(deadline_s - time.monotonic())]
 
 
 class _Trigger:
@@ -82,7 +82,7 @@ class _Trigger:
         clock = began + timedelta(seconds=result.duration)
         if not (is_due and end_s - self._fired_s >= rule.cooldown_s and rule.is_open(clock.time())):
             return
-        if self.command is None or self.command.has_ended():
+        if self.command is None or not self.command.is_running:
             self._fire(result, clock)
         elif result.epoch != self._skipped_epoch:
             self._skipped_epoch = result.epoch

@@ -18,7 +18,7 @@ from rtstage.outputs.spectrogram import HIGHEST_HZ, LOWEST_HZ, Spectrogram
 from rtstage.result import ENGINE_RATE_HZ, Block, Floats, Result, Seconds
 from rtstage.stages import UNUSABLE
 
-_KEPT_EPOCHS = 30_000  # ten days of 30 s epochs, in about 11 MB
+_KEPT_EPOCHS = 30_000  # ten days of 30 s epochs, in about 10 MB
 _EPOCHS_A_MESSAGE = 500
 _TRACE_S = 20
 _JUDGED_S = 3  # long enough to read, and short enough to seat a headband by
