@@ -27,7 +27,17 @@ KINDS = {
     "boosted": "classify.trees.Boosted",
     "knn": "classify.knn.Neighbours",
     "blend": "classify.blend.Blend",
+    "towards_normal": "classify.normal.TowardsNormal",
+    "patterns": "classify.patterns.Patterns",
+    "profile": "classify.nearest.Profile",
+    "nearest": "classify.nearest.Nearest",
+    "svm": "classify.svm.Svm",
+    "rules": "classify.rules.Rules",
+    "vote": "classify.vote.Vote",
+    "gaussian_hmm": "classify.gaussians.GaussianHmm",
     "forward": "classify.hmm.Forward",
+    "median": "classify.trailing.TrailingMedian",
+    "unsmoothed": "classify.trailing.Unsmoothed",
 }
 
 _PACKAGE = Path(__file__).parents[1]

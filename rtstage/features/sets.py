@@ -13,6 +13,17 @@ SETS = {
     "hjorth": "seconds.HjorthFeatures",
     "ar": "seconds.ArFeatures",
     "quality": "seconds.QualityFeatures",
+    "events": "events.counts.EventFeatures",
+    "time": "waveform.TimeFeatures",
+    "yule": "waveform.YuleWalkerFeatures",
+    "shape": "waveform.ShapeFeatures",
+    "cwt": "wavelets.CwtFeatures",
+    "packets": "wavelets.PacketFeatures",
+    "modwt": "wavelets.ModwtFeatures",
+    "details": "wavelets.DetailFeatures",
+    "bands": "frequency.BandFeatures",
+    "instfreq": "frequency.InstantaneousFrequencyFeatures",
+    "persecond": "per_second.PerSecondFeatures",
 }
 STANDARD_SETS = ("dwt", "stft", "welch", "hjorth", "ar", "quality")
 EPOCH_SECONDS_RANGE = (4, 120)  # Welch's segments are 4 s long

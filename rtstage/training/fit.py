@@ -9,11 +9,12 @@ from rtstage import __version__
 from rtstage.classify.model import Model, build_step
 from rtstage.errors import InputError
 from rtstage.features.context import Context
-from rtstage.features.sets import columns_of
+from rtstage.features.sets import STANDARD_SETS, columns_of, sets_of
 from rtstage.files.tables import Table
 from rtstage.result import Floats
 from rtstage.stages import CLASSES
 from rtstage.step import Part
+from rtstage.training.balance import balanced
 from rtstage.training.context import fit_context, suits_context
 from rtstage.training.recipes import CLASSIFIERS, SMOOTHERS, TRANSFORMS, Recipe
 from rtstage.training.samples import Night, Samples
@@ -118,9 +119,11 @@ def _shared_columns(tables: Sequence[Table], recipe: Recipe) -> list[str]:
         and all(column in table.names for table in tables)
         and (suits_context(column) or not recipe.context)
     ]
-    if not columns:
+    # Tables from elsewhere have only some standard sets; without its own, a recipe is not itself.
+    absent = [name for name in recipe.features if name not in sets_of(columns)]
+    if not columns or set(absent) - set(STANDARD_SETS):
         raise InputError(
-            f"The tables have no columns of {', '.join(recipe.features)}. Train on the recordings "
+            f"The tables have no columns of {', '.join(absent)}. Train on the recordings "
             "themselves, or choose other --features."
         )
     return columns
@@ -144,6 +147,8 @@ def _fit_steps(
         parts.append(part)
         rows = run_steps([part], samples.rows)
         samples = replace(samples, rows=rows, names=new_names or samples.names)
+    if recipe.balanced:
+        samples = balanced(samples)
     return [*parts, CLASSIFIERS[recipe.classifier](samples).part]
 
 

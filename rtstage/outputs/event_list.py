@@ -1,0 +1,78 @@
+"""The work of `rtstage events`."""
+
+import json
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import NamedTuple
+
+from rtstage.classify.model import load_model
+from rtstage.features.events import TYPES, EventLog, fitting, slow_wave_shares
+from rtstage.features.events.staged import stage_at
+from rtstage.files.recording import Recording
+from rtstage.offline import stage_recording, stager_for
+from rtstage.result import Event, Result
+from rtstage.stages import UNUSABLE
+
+logger = logging.getLogger(__name__)
+
+
+class NightEvents(NamedTuple):
+    events: list[Event]  # in any stage
+    results: list[Result]
+
+
+def find_events(recording: Recording, model: str) -> NightEvents:
+    stager = stager_for(recording, load_model(model), None)
+    log = EventLog()
+    stager._listen(log.push)
+    staging = stage_recording(recording, stager)
+    logger.info("%s: Taking %s.", recording.path, recording.describe())
+    results = []
+    for result in staging:
+        log.note(result)
+        results.append(result)
+    if all(result.stage in UNUSABLE for result in results):
+        logger.warning("No epoch was usable. Try another --channel, or check --unit and --rate.")
+    return NightEvents(log.events, results)
+
+
+def event_lines(night: NightEvents, *, in_any_stage: bool, as_json: bool) -> Iterator[str]:
+    """For example ``0:20:31.42  spindle        0.86 s    41 uV  N2``. Ends with a notice."""
+    listed = night.events if in_any_stage else fitting(night.events, night.results)
+    start = night.results[0].time
+    for event in listed:
+        stage = stage_at(event, night.results)
+        if as_json:
+            fields = event.to_dict() | {"stage": stage}
+            if start is not None:
+                time = start + timedelta(seconds=event.onset)
+                fields["time"] = time.isoformat(timespec="milliseconds")
+            yield json.dumps(fields, allow_nan=False)
+        else:
+            yield (
+                f"{_elapsed(event.onset)}  {event.type:<12}  {event.duration:5.2f} s  "
+                f"{event.amplitude_uv:4.0f} uV  {stage}"
+            )
+    counts = Counter(event.type for event in listed)
+    logger.info("Events: %s.", ", ".join(f"{kind} {counts[kind]}" for kind in TYPES))
+    if left_out := len(night.events) - len(listed):
+        logger.info("Left out %d that did not fit the stage; --all lists them.", left_out)
+
+
+def share_lines(night: NightEvents, *, as_json: bool) -> Iterator[str]:
+    """Every slow wave counts, whatever the stage: the share is evidence about the stage."""
+    shares = slow_wave_shares(night.events, len(night.results), night.results[0].duration)
+    for result, share in zip(night.results, shares.tolist(), strict=True):
+        if as_json:
+            fields = result.to_dict()
+            kept = {key: fields[key] for key in ("epoch", "onset", "duration", "stage", "quality")}
+            yield json.dumps(kept | {"slow_wave_share": round(share, 3)})
+        else:
+            yield f"{result.epoch:4d}  {_elapsed(result.onset)}  {result.stage:<5}  {share:4.0%}"
+
+
+def _elapsed(onset_s: float) -> str:
+    minutes, hundredths = divmod(round(onset_s * 100), 6000)
+    return f"{minutes // 60:2d}:{minutes % 60:02d}:{hundredths / 100:05.2f}"
