@@ -1,0 +1,149 @@
+"""The tables of docs/accuracy.md: agreement with human scorers, through the causal path."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+import numpy as np
+import scipy.signal
+import typer
+from joblib import Parallel, delayed
+
+from benchmarks.rival import as_raw, yasa_stages
+from rtstage import Stager
+from rtstage.classify.model import bundled_names, load_model
+from rtstage.files.hypnogram import read_hypnogram
+from rtstage.files.recording import open_recording
+from rtstage.files.tables import read_table
+from rtstage.result import Floats
+from rtstage.stages import CLASSES, fold
+from rtstage.training import metrics
+from rtstage.training.folds import cross_validate
+from rtstage.training.recipes import RECIPES
+
+_CLASSES = CLASSES[5]
+_YASA_EPOCHS = 40  # 20 minutes
+_DREAMS_RATES_HZ = {1: 100, 2: 200, 4: 200}
+Stage = Callable[[Floats, float], list[str]]
+
+
+class Scored(NamedTuple):
+    samples_uv: Floats
+    rate_hz: float
+    stages: list[str]
+
+
+def main(
+    data: Annotated[Path, typer.Argument(help="With sleep-edf/, nights/ and wake-and-n3/.")],
+    model: Annotated[list[str] | None, typer.Option(help="Default: all bundled ones.")] = None,
+    folds: Annotated[bool, typer.Option(help="Cross-validate, which takes longest.")] = True,
+    yasa: Annotated[bool, typer.Option(help="Score YASA too.")] = True,
+) -> None:
+    models = model or bundled_names()
+    stagers: dict[str, Stage] = {name: partial(_rtstage, name) for name in models}
+    if yasa:
+        stagers |= {"YASA, whole night": _yasa_offline, "YASA, re-run live": _yasa_live}
+    _print_row("Kappa", *stagers)
+    _print_row(*["---"] * (len(stagers) + 1))
+    for name, nights in _test_sets(data).items():
+        _print_row(name, *(f"{_kappa(stage, nights):.3f}" for stage in stagers.values()))
+    if folds:
+        print()
+        _print_row("Five folds", "Kappa", "Macro-F1", "Calibration error", "Changes an hour")
+        _print_row(*["---"] * 5)
+        for name in models:
+            _print_row(name, *_cross_validated(name, data / "sleep-edf"))
+
+
+def _print_row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def _rtstage(model: str, samples_uv: Floats, rate_hz: float) -> list[str]:
+    return [result.stage for result in Stager(rate_hz, model=model).push(samples_uv)]
+
+
+def _yasa_offline(samples_uv: Floats, rate_hz: float) -> list[str]:
+    return yasa_stages(as_raw(samples_uv, rate_hz))
+
+
+def _yasa_live(samples_uv: Floats, rate_hz: float) -> list[str]:
+    """At each epoch's end, the last answer of a run over the latest 20 minutes."""
+    epoch = round(30 * rate_hz)
+    runs = Parallel(-1)(
+        delayed(_yasa_offline)(samples_uv[max(end - _YASA_EPOCHS * epoch, 0) : end], rate_hz)
+        for end in range(epoch, len(samples_uv) + 1, epoch)
+    )
+    return [stages[-1] for stages in runs]
+
+
+def _kappa(stage: Stage, nights: list[Scored]) -> float | None:
+    def indices(stages: list[str]) -> list[int]:
+        folded = [fold(name, _CLASSES) for name in stages]
+        return [_CLASSES.index(name) if name in _CLASSES else -1 for name in folded]
+
+    truth = np.concatenate([indices(night.stages) for night in nights])
+    answers = np.concatenate([indices(stage(night.samples_uv, night.rate_hz)) for night in nights])
+    return metrics.kappa(metrics.confusion(truth, answers, len(_CLASSES)))
+
+
+def _read(
+    path: Path, hypnogram: Path, *, rate: float | None = None, codes: str | None = None
+) -> Scored:
+    recording = open_recording(path, rate=rate, unit="uV")
+    stages = read_hypnogram(hypnogram, codes=codes).per_epoch(30, recording.duration_s)
+    return Scored(np.concatenate(list(recording.chunks())), recording.rate_hz, stages)
+
+
+def _test_sets(data: Path) -> dict[str, list[Scored]]:
+    def read_folder(folder: str) -> list[Scored]:
+        paths = sorted((data / folder).glob("*.edf"))
+        return [_read(path, path.with_suffix(".hypnogram.txt")) for path in paths]
+
+    def changed(change: Callable[[Floats], Floats]) -> list[Scored]:
+        return [night._replace(samples_uv=change(night.samples_uv))]
+
+    def butterworth(order: int, hz: float, kind: str) -> list[Scored]:
+        sections = scipy.signal.butter(order, hz, kind, fs=night.rate_hz, output="sos")
+        return changed(partial(scipy.signal.sosfilt, sections))
+
+    (night,) = read_folder("nights")
+    dreams = data / "dreams-spindles"
+    return {
+        "ucddb018": [night],
+        **{f"at gain {g:g}": changed(partial(np.multiply, g)) for g in (0.25, 0.5, 2, 4, -1)},
+        "1 Hz high-pass, order 2": butterworth(2, 1, "high"),
+        "1 Hz high-pass, order 4": butterworth(4, 1, "high"),
+        "30 Hz low-pass, order 4": butterworth(4, 30, "low"),
+        "wake-and-n3, pooled": read_folder("wake-and-n3"),
+        "DREAMS excerpts, pooled": [
+            _read(
+                dreams / f"excerpt{number}.txt",
+                dreams / f"Hypnogram_excerpt{number}.txt",
+                rate=rate_hz,
+                codes="dreams-rk",
+            )
+            for number, rate_hz in _DREAMS_RATES_HZ.items()
+        ],
+    }
+
+
+def _cross_validated(model: str, folder: Path) -> list[str]:
+    tables = [read_table(path) for path in sorted(folder.glob("SC4*.npz"))]
+    recipe = RECIPES[load_model(model).metadata["recipe"]["classifier"]]
+    nights = [prediction.probabilities for prediction in cross_validate(tables, recipe)]
+    answers = [metrics.answers_of(p, t.usable) for p, t in zip(nights, tables, strict=True)]
+    truth = np.concatenate([table.labels(_CLASSES) for table in tables])
+    usable = np.concatenate([table.usable for table in tables])
+    counts = metrics.confusion(truth, np.concatenate(answers), len(_CLASSES))
+    return [
+        f"{metrics.kappa(counts):.3f}",
+        f"{metrics.macro_f1(counts):.3f}",
+        f"{metrics.calibration_error(truth[usable], np.concatenate(nights)[usable]):.3f}",
+        f"{metrics.changes_per_hour(answers, 30):.1f}",
+    ]
+
+
+if __name__ == "__main__":
+    typer.run(main)
