@@ -117,6 +117,7 @@ def test_a_recording_is_reported_with_the_stages_that_stage_gives(tmp_path, monk
     }
     report(path)
     assert "Time in bed 10 min" in words(tmp_path / "nap-report.html")
+    assert "Spindles" in figure(tmp_path / "nap-report.html")
 
 
 def test_an_option_has_a_folder_staged_anew(tmp_path):

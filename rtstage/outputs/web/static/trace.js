@@ -34,13 +34,13 @@ export class Trace {
   /** Steps of two, and slow to shrink, so that the scale seldom changes. */
   #fitRange() {
     const first = this.#end - this.#samplesUv.length;
-    const sizes = this.#samplesUv
+    const sizesUv = this.#samplesUv
       .filter((_, index) => !this.#unusable.has(Math.floor((first + index) / this.rateHz)))
-      .map(Math.abs)
-      .sort((a, b) => a - b);
-    const largeUv = sizes[Math.floor(sizes.length * 0.99)];
-    while (largeUv > this.#rangeUv) this.#rangeUv *= 2;
-    while (largeUv < this.#rangeUv / 3 && this.#rangeUv > 25) this.#rangeUv /= 2;
+      .map(Math.abs);
+    if (!sizesUv.length) return;
+    const peakUv = Math.max(...sizesUv);
+    while (peakUv > this.#rangeUv) this.#rangeUv *= 2;
+    while (peakUv < this.#rangeUv / 3 && this.#rangeUv > 25) this.#rangeUv /= 2;
   }
 
   #animate() {
