@@ -83,15 +83,15 @@ class _Columns:
         for index in (column, minus, layout.time_column):
             if index is not None:
                 text.check_numbers(index)
-        while block := list(islice(rows, _ROWS_AT_ONCE)):
-            values = np.array([self._value(row) for row in block])
+        parsed = ((self._value(row), self._stamp(row)) for row in rows)
+        while block := list(islice(parsed, _ROWS_AT_ONCE)):
+            values, stamps = np.array(block).T
             if layout.time_column is not None:
-                stamps = np.array([self._stamp(row, layout.time_column) for row in block])
                 values[np.isnan(stamps)] = np.nan  # such as a row of totals
                 self.stamps.extend(self._fill(stamps))
             self.values.extend(values)
             if self._unreadable > 3 + _MOST_UNREADABLE * len(self.values) + len(block) / 10:
-                break
+                break  # the rest will not make up for it
         if self._unreadable > 3 + _MOST_UNREADABLE * len(self.values):
             raise InputError(
                 f"{self._first_fault}, and so on for {self._unreadable} of the first "
@@ -119,7 +119,9 @@ class _Columns:
             return math.nan
         return self._fault(f'Line {row.line}: "{cell.strip()[:40]}" is no number')
 
-    def _stamp(self, row: Row, column: int) -> float:
+    def _stamp(self, row: Row) -> float:
+        if (column := self._layout.time_column) is None:
+            return math.nan
         if not self._layout.time_is_clock:
             return self._number(row, column)
         if (clock := clock_seconds("".join(row.cells[column : column + 1]))) is None:

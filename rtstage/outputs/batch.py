@@ -4,8 +4,10 @@ import logging
 import os
 import signal
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from logging.handlers import BufferingHandler
 from pathlib import Path
@@ -156,13 +158,13 @@ def _summary(results: list[Result], classes: tuple[str, ...]) -> str:
     return f"{len(results)} epoch{'s' * (len(results) > 1)} ({parts})"
 
 
-def _run_in_parallel(jobs: list[_Job]) -> int:
+@contextmanager
+def _outcomes(jobs: list[_Job]) -> Iterator[Iterator[_Outcome]]:
+    """The jobs' outcomes in order, from workers that end when the block does."""
     import joblib
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
 
     workers = min(len(jobs), joblib.cpu_count(), _MOST_WORKERS)
-    # The workers inherit this, so that Ctrl-C reaches only this process, which then ends them.
+    # The workers inherit this, so that Ctrl-C reaches only this process.
     on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         outcomes = joblib.Parallel(workers, return_as="generator", batch_size=1)(
@@ -170,15 +172,27 @@ def _run_in_parallel(jobs: list[_Job]) -> int:
         )
     finally:
         signal.signal(signal.SIGINT, on_interrupt)
+    try:
+        yield outcomes
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib's, about the cancelled jobs
+            outcomes.close()
+
+
+def _run_in_parallel(jobs: list[_Job]) -> int:
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
     statuses = []
-    with Progress(
+    progress = Progress(
         *Progress.get_default_columns(),
         MofNCompleteColumn(),
         console=Console(stderr=True, soft_wrap=True),
         disable=not sys.stderr.isatty(),
         redirect_stdout=sys.stdout.isatty(),  # piped results must stay on stdout
         transient=True,
-    ) as progress:
+    )
+    with _outcomes(jobs) as outcomes, progress:
         task = progress.add_task("Staging", total=len(jobs))
         for job, outcome in zip(jobs, outcomes, strict=True):
             for level, text in outcome.notices:
