@@ -28,7 +28,7 @@ LEAST_OVERLAP = 0.2
 EXCERPT_S = 1800
 GRID = [
     SpindleThresholds(*values)
-    for values in product((1.4, 1.7, 2.0, 2.3), (2.2, 2.5, 2.8, 3.1), (1.0, 1.4, 1.8))
+    for values in product((1.3, 1.5, 1.75, 2.0), (2.0, 2.4, 2.8, 3.2), (0.5, 0.65, 0.8, 0.95))
 ]
 
 

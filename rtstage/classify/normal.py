@@ -18,6 +18,8 @@ class TowardsNormal(Step):
         self.outputs = inputs
 
     def apply(self, rows: Floats, state: Floats) -> Floats:
+        # As a table stores them, or a live value would miss the ties that it had in training.
+        rows = rows.astype(np.float32).astype(np.float64)
         ranks = np.empty(rows.shape)
         for column, (values, quantiles) in enumerate(zip(rows.T, self._quantiles, strict=True)):
             # From both ends, so that a value that many epochs share gets their middle rank.

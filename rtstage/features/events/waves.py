@@ -8,6 +8,7 @@ import numpy as np
 from rtstage.features.events.streaming import (
     Background,
     Candidate,
+    Envelope,
     Fir,
     Mask,
     Runs,
@@ -18,12 +19,14 @@ from rtstage.features.events.streaming import (
 from rtstage.result import Floats
 
 _MEMORY_S = 8.0
+_MUSCLE_HZ = (25, 45)
 _WAVE_S = (0.5, 2.0)
 _SLOW_WAVE_UV = 75.0
 _LAB_LEVEL_UV = 8.0  # mean magnitude; a quieter channel's 75 µV shrinks in proportion
 _SMALLER_PHASE = 0.15  # of a wave's height: a lone bump, such as a blink, is no wave
 _SETTLED = 0.1  # of the positive peak
 _K_BEFORE_S, _K_RATIO, _K_NEGATIVE_S = 3.0, 2.0, 0.8
+_K_MUSCLE_RATIO = 1.4  # a like shape with more muscle than this is a movement
 _EYE_RATIO = 8.0
 _EYE_RISE_S, _EYE_BEFORE_S, _EYE_AFTER_S, _EYE_HOLD_S = 0.5, 0.7, 0.7, 0.3
 _EYE_STILL = 0.4  # of the deflection: the most that may come before it, or swing back after it
@@ -34,6 +37,8 @@ class Waves:
         self._low_pass = Fir(low_pass(5.0, delay_s=0.2))
         self._slow_uv, self._least_uv, self._usual_uv = (Trace(_MEMORY_S) for _ in range(3))
         self._night_level, self._recent_level = Background(1800), Background(60)
+        self._fast = Envelope(_MUSCLE_HZ, delay_s=0.2, smoothing_s=0)
+        self._fast_level, self._muscle_ratio = Background(1800), Trace(_MEMORY_S)
         self._signs, self._slopes = Runs(), Runs()
         self._troughs: deque[tuple[int, int]] = deque()
         self._deflections: deque[tuple[int, int]] = deque()
@@ -46,6 +51,8 @@ class Waves:
         level_uv = self._night_level.process(np.abs(signal_uv), usable)
         self._least_uv.extend(_SLOW_WAVE_UV * np.minimum(level_uv / _LAB_LEVEL_UV, 1))
         self._usual_uv.extend(self._recent_level.process(np.abs(slow_uv), usable))
+        fast_uv = self._fast.process(signal_uv)
+        self._muscle_ratio.extend(fast_uv / self._fast_level.process(fast_uv, usable))
         for found in (*self._waves(slow_uv), *self._eye_movements(first)):
             delay = self._low_pass.delay
             yield found._replace(start=found.start - delay, stop=found.stop - delay)
@@ -82,7 +89,8 @@ class Waves:
         before = start - samples(_K_BEFORE_S)
         sharp = crossing - start <= samples(_K_NEGATIVE_S)
         alone = height_uv > _K_RATIO * np.ptp(self._slow_uv.between(before, start))
-        if sharp and alone and before >= 0:
+        relaxed = self._muscle_ratio.between(start, stop).mean() < _K_MUSCLE_RATIO
+        if sharp and alone and relaxed and before >= 0:
             yield Candidate(stop + 1, "k_complex", start, stop, height_uv)
 
     def _eye_movements(self, first: int) -> Iterator[Candidate]:
