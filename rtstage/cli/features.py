@@ -9,7 +9,7 @@ from rtstage.cli import options, training_options
 def features(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Recordings, folders of them, or a CSV manifest."),
+        typer.Argument(metavar="FILE", help="Recordings, folders of them, or a CSV manifest."),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables.")],
     features: training_options.Features = None,

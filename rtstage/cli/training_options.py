@@ -8,7 +8,7 @@ import typer
 Data = Annotated[
     list[Path],
     typer.Argument(
-        metavar="DATA...",
+        metavar="DATA",
         help="Recordings with NAME.hypnogram.* beside them, feature tables, folders of either, "
         "a Sleep-EDF or BIDS data set, or a CSV manifest.",
     ),

@@ -90,12 +90,15 @@ class Plan:
 
     def review(self, tables: Sequence[Table]) -> None:
         """Say, before any fitting, what these tables cannot give."""
+        # The plain recipes take whatever there is; another would no longer be what its name says.
+        is_strict = self._choices.features or self._choices.recipe not in (None, *_PLAIN_RECIPES)
         for name in self.needs.sets:
             lacking = [t for t in tables if set(t.names).isdisjoint(columns_of([name]))]
-            if lacking and self._choices.features is not None:
+            if lacking and is_strict:
                 raise InputError(
                     f'The table {lacking[0].name} has no "{name}" features. Train on the '
-                    f"recordings themselves, or choose --features from: "
+                    f"recordings themselves, write tables with `rtstage features --features "
+                    f"{','.join(self.needs.sets)}`, or choose --features from: "
                     f"{', '.join(sets_of(lacking[0].names))}."
                 )
             if lacking:

@@ -3,11 +3,16 @@
 from functools import cache
 from pathlib import Path
 
+import joblib
+from typer.testing import CliRunner
+
 from rtstage.acquire.simulator import simulate_night
+from rtstage.cli.app import app
 from rtstage.features.sets import STANDARD_SETS
 from rtstage.files.hypnogram import Hypnogram
 from rtstage.files.memory_signal import array_signal
 from rtstage.files.recording import Recording
+from rtstage.files.tables import write_table
 from rtstage.training.extract import extract_table
 from tests.files.support import write_edf
 
@@ -39,3 +44,16 @@ def table(seed, subject=None):
         hypnogram=Hypnogram(Path("stages"), spans, timed=True),
         subject=subject,
     )
+
+
+def write_tables(folder, *subjects):
+    """A table of a different night for each."""
+    for seed, subject in enumerate(subjects):
+        write_table(table(seed, subject), folder / f"night{seed}.npz")
+    return folder
+
+
+def command(*arguments):
+    """Run a command in this process, which spares it the imports. A refusal raises InputError."""
+    with joblib.parallel_config("sequential"):
+        return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)

@@ -143,6 +143,11 @@ def _with_people(sources: list[Source]) -> list[Source]:
     """Nights named only "night 1" or by date: in several folders, a folder is a person."""
     nameless = {s: _folder(s) for s in sources if s.subject is None and not s.is_table}
     by_folder = len(set(nameless.values())) > 1
+    if len(nameless) > 1:
+        each = "folder" if by_folder else "night"
+        logger.info(
+            "Some names give no person, so each %s counts as one. A manifest can say.", each
+        )
     people = {
         source: folder.name if by_folder else f"{folder.name}/{source.name}"
         for source, folder in nameless.items()

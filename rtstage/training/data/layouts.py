@@ -20,8 +20,9 @@ _SLEEP_EDF = re.compile(r"((S[CT]\d{3})\d)[A-Z]0-PSG", re.IGNORECASE)
 _BIDS = re.compile(r"(sub-[^_]+)(?:_.+)?_eeg")
 _HEADBAND, _PSG = "_acq-headband_", "_acq-psg_"
 _BOAS_COLUMNS = {"stage_hum", "stage_ai"}
+_DATE = r"20\d\d-?(?:0[1-9]|1[0-2])-?[0-3]\d"
 _WHICH_NIGHT = re.compile(
-    r"(?:(?:^|[-_ .]+)(?:(?:night|ses|session|visit|day|run)[-_ ]?\d*|\d{4}-?\d\d-?\d\d[-_T\d]*)"
+    rf"(?:(?:^|[-_ .]+)(?:(?:night|ses|session|visit|day|run)[-_ ]?\d*|{_DATE}[-_T\d]*)"
     r"|[-_ .]+n\d+)+$",
     re.IGNORECASE,
 )

@@ -200,6 +200,10 @@ def _without_copies(tables: dict[Source, Table]) -> dict[Source, Table]:
 def _is_same_night(table: Table, other: Table) -> bool:
     if len(table.features) != len(other.features) or not table.usable.any():
         return False
+    # A table that was made elsewhere has other values than its recording gives here.
+    channels = {t.channel.removeprefix("EEG ") for t in (table, other)}
+    if table.names != other.names and table.subject == other.subject and len(channels) == 1:
+        return np.array_equal(table.stages, other.stages)
     shared = [name for name in table.names if name in other.names]
     values, others = (
         t.features[:, [t.names.index(name) for name in shared]] for t in (table, other)

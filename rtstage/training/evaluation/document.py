@@ -18,7 +18,8 @@ _MOST_FEATURES = 15
 
 def write_document(figures: Figures, nights: Sequence[ScoredNight], target: Path) -> None:
     title = "Agreement with the scorer"
-    notices = filter(None, [listings.leak_warning(figures), *listings.remarks(figures)])
+    about = " ".join([listings.subtitle(figures), *listings.remarks(figures)])
+    warning = listings.leak_warning(figures)
     tiles = (
         tag("div", tag("dt", name), tag("dd", value), tag("small", remark))
         for name, value, remark in listings.headline(figures)
@@ -26,8 +27,8 @@ def write_document(figures: Figures, nights: Sequence[ScoredNight], target: Path
     write_page(
         target,
         title,
-        tag("header", tag("h1", title), _note(listings.subtitle(figures))),
-        *(tag("p", text, class_="notice") for text in notices),
+        tag("header", tag("h1", title), _note(about)),
+        *([tag("p", warning, class_="notice")] if warning else []),
         tag("dl", *tiles, class_="tiles"),
         *([_listed(listings.channels(figures))] if "channels" in figures else []),
         tag("div", *_halves(figures, nights), class_="columns"),
@@ -42,10 +43,10 @@ def _halves(figures: Figures, nights: Sequence[ScoredNight]) -> Iterator[Html]:
         "Confusion",
         lambda figure: charts.confusion(figure, figures),
         "Percentages are of the scorer's epochs of that stage.",
+        height_in=4.9,
     )
-    yield _listed(listings.stages(figures))
-    yield _listed(listings.decodings(figures))
-    yield _listed(listings.statistics(figures))
+    stacked = (listings.stages(figures), listings.decodings(figures))
+    yield tag("div", *map(_listed, stacked), class_="stack")
     yield _drawn(
         "ROC curves",
         lambda figure: charts.roc(figure, figures, nights),
@@ -64,6 +65,7 @@ def _halves(figures: Figures, nights: Sequence[ScoredNight]) -> Iterator[Html]:
         description=by_distance.title,
     )
     yield _listed(by_distance, bars)
+    yield _listed(listings.statistics(figures))
     if (ranked := listings.importance(figures)).rows:
         yield _drawn(
             ranked.title,
@@ -92,8 +94,8 @@ def _hypnograms(night: ScoredNight, description: str) -> Html:
     )
 
 
-def _drawn(title: str, draw: Callable[[Figure], None], note: str) -> Html:
-    picture = chart(draw, size_in=(_HALF_WIDTH_IN, 3.2), description=title)
+def _drawn(title: str, draw: Callable[[Figure], None], note: str, height_in: float = 3.2) -> Html:
+    picture = chart(draw, size_in=(_HALF_WIDTH_IN, height_in), description=title)
     return section(title, picture, _note(note))
 
 

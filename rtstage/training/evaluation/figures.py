@@ -59,6 +59,7 @@ def figures_of(nights: Sequence[ScoredNight], *, seed: int) -> Figures:
             | {"changes_per_hour": _changes(nights, decoding)}
             for decoding in _DECODINGS
         },
+        "smoother": nights[0].smoother,
         "scorer_changes_per_hour": _changes(nights, "truth"),
         "errors_by_pair": _by_pair(counts, classes),
         "errors_by_distance": _by_distance(nights),

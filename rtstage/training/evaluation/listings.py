@@ -15,11 +15,6 @@ _RATES = {
     "f1": "F1",
     "roc_area": "ROC area",
 }
-_DECODINGS = {
-    "classifier": "Classifier alone",
-    "live": "Live (forward HMM)",
-    "hindsight": "Hindsight (Viterbi)",
-}
 
 
 class Listing(NamedTuple):
@@ -57,7 +52,7 @@ def leak_warning(figures: Figures) -> str | None:
     if not (seen := figures["trained_on"]):
         return None
     return (
-        f"The model was trained on {len(seen)} of the {figures['subjects']} scored here "
+        f"The model was trained on people whom it is scoring, {len(seen)} of {figures['subjects']} "
         f"({', '.join(seen[:3])}{', ...' * (len(seen) > 3)}), so these figures are better than a "
         "new person would get. Score other people, or cross-validate with --folds."
     )
@@ -109,8 +104,13 @@ def confusion(figures: Figures) -> Listing:
 
 
 def decodings(figures: Figures) -> Listing:
+    names = {
+        "classifier": "Classifier alone",
+        "live": "Live (forward HMM)" if figures["smoother"] == "forward" else "Live (no HMM)",
+        "hindsight": "Hindsight (Viterbi)",
+    }
     rows = [
-        [_DECODINGS[name], *_agreement(own), number(own["changes_per_hour"], ".1f")]
+        [names[name], *_agreement(own), number(own["changes_per_hour"], ".1f")]
         for name, own in figures["decodings"].items()
     ]
     rows.append(["Scorer", "", "", "", number(figures["scorer_changes_per_hour"], ".1f")])
@@ -157,7 +157,9 @@ def statistics(figures: Figures) -> Listing:
         for name, own in errors.items()
     ]
     header = ["", "Mean", "Mean absolute", "Nights"]
-    return Listing("Errors in sleep statistics", header, rows, "The model's less the scorer's.")
+    return Listing(
+        "Errors in sleep statistics", header, rows, "The model's value minus the scorer's."
+    )
 
 
 def importance(figures: Figures, most: int = _MOST_ROWS) -> Listing:

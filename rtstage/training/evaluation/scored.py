@@ -26,6 +26,7 @@ class ScoredNight:
     live: Labels
     hindsight: Labels
     was_trained_on: bool
+    smoother: str
 
     def truth_words(self) -> list[str]:
         return [self.classes[label] if label >= 0 else UNSCORED for label in self.truth]
@@ -49,4 +50,5 @@ def score_night(model: Model, table: Table, class_count: int | None) -> ScoredNi
         live=answers_of(probabilities @ merge, table.usable),
         hindsight=answers_of(merge[path], table.usable),
         was_trained_on=any(same_person(table.subject, str(other)) for other in trained_on),
+        smoother=model.parts[-1].kind,
     )
