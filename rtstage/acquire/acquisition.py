@@ -17,6 +17,8 @@ from rtstage.outputs.base import Connection
 logger = logging.getLogger(__name__)
 
 _BATCH_S = 0.2  # reading less often than samples come is what keeps the processor idle
+_ALERT_S = 0.03
+_SLOW_READS_BEFORE_RESTING = 8  # only a source that keeps real time can be foreseen
 _REOPEN_INTERVAL_S = 0.5
 _LONGEST_BACKLOG_S = 10.0
 
@@ -45,7 +47,8 @@ class Acquisition:
         self.reconnections = 0
         self._source, self._make_timeline = source, make_timeline
         self._is_stopping = self._is_new_connection = False
-        self._silent_s = 0.0
+        self._silent_s = self._heard_s = 0.0
+        self._slow_reads = 0
         self._reopener: threading.Thread | None = None
         self._reopened: SimpleQueue[Source] = SimpleQueue()
         self._has_told_unit = self._has_told_rate = False
@@ -86,8 +89,21 @@ class Acquisition:
         if self._source.is_lost:
             time.sleep(READ_TIMEOUT_S / 2)
             return None
+        rate_hz = self.info.rate_hz
         until_result = self.timeline.samples_until_result() if self.timeline else 1
-        return self._source.read(min(round(_BATCH_S * self.info.rate_hz), until_result))
+        wanted = min(round(_BATCH_S * rate_hz), until_result)
+        if self._slow_reads >= _SLOW_READS_BEFORE_RESTING:
+            # Never near a result, where few samples are wanted.
+            rest_s = self._heard_s + wanted / rate_hz - _ALERT_S - clock_s()
+            if rest_s > 0:
+                time.sleep(rest_s)
+        batch = self._source.read(wanted)
+        if batch is not None:
+            self._slow_reads += 1
+            if len(batch.samples) / rate_hz > 2 * (batch.arrival_s - self._heard_s) + _BATCH_S:
+                self._slow_reads = 0
+            self._heard_s = batch.arrival_s
+        return batch
 
     def _begin(self, batch: Batch) -> Timeline:
         age_s = len(batch.samples) / self.info.rate_hz / self.info.speed

@@ -10,7 +10,6 @@ from rtstage.files.channels import choose_channel
 
 RETRY_S = 0.5
 DEAD_PORT_S = 20.0  # a board that lost power stays silent until it is greeted again
-_LONGEST_REST_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -59,20 +58,15 @@ class SerialSource(Source):
             rate_hz=device.rate_hz,
         )
         self._heard_s = clock_s()
-        self._is_trickling = False
         self._unread: list[Batch] = []
 
     def read(self, wanted: int) -> Batch | None:
         if not self._unread:
-            self._unread = self._receive(wanted)
+            self._unread = self._receive()
         return self._unread.pop(0) if self._unread else None
 
-    def _receive(self, wanted: int) -> list[Batch]:
+    def _receive(self) -> list[Batch]:
         """A batch for each stretch of good or of poor contact."""
-        if self._is_trickling:
-            # Waking seldom saves the processor. Near a result, few are wanted and the rest is nil.
-            due_s = self._heard_s + wanted / self.info.rate_hz - _LONGEST_REST_S / 2
-            time.sleep(min(max(due_s - clock_s(), 0), _LONGEST_REST_S))
         try:
             samples = self._device.read(READ_TIMEOUT_S)
         except Disconnected:
@@ -83,7 +77,6 @@ class SerialSource(Source):
             if arrival_s - self._heard_s > DEAD_PORT_S:
                 self.close()
             return []
-        self._is_trickling = count / self.info.rate_hz < 2 * (arrival_s - self._heard_s)
         self._heard_s = arrival_s
         values, poor = pick(samples.values, self._choice), samples.poor_contact
         starts = [0, *((poor[1:] != poor[:-1]).nonzero()[0] + 1)]

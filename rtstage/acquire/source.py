@@ -56,7 +56,7 @@ class Source(ABC):
 
     @abstractmethod
     def read(self, wanted: int) -> Batch | None:
-        """All that has come, once there are `wanted` samples or READ_TIMEOUT_S has passed."""
+        """All that has come. It may wait for `wanted` samples, up to READ_TIMEOUT_S."""
 
     @abstractmethod
     def reopen(self, silent_s: float) -> "Source | None":

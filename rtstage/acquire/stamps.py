@@ -115,11 +115,13 @@ class Slips:
         for index in suspects:
             at = len(self._settled) + index
             reach = self._context + 2 * int(min(around[at] / self._period_s, len(around)))
-            lasting_s = around[at : at + reach].cumsum().min()
+            step_s = -2 * around[at] - 1  # any further back is a clock step, and undoes nothing
+            after, before = around[at : at + reach], around[max(0, at - self._context // 4) : at]
+            lasting_s = after[after > step_s].cumsum().min()
             if lasting_s <= tolerance_s / 2:
                 continue
             # The previous stamp may itself have been early.
-            levels = -around[max(0, at - self._context // 4) : at][::-1].cumsum()
+            levels = -(before * (before > step_s))[::-1].cumsum()
             if lasting_s - np.median(levels) <= tolerance_s / 2:
                 continue
             if at + reach > len(around) and not is_final:

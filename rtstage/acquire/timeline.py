@@ -194,7 +194,7 @@ class Timeline:
         if jumps is None:
             return None
         if self._is_fast:
-            gaps_s = self._check_against_pauses(jumps, now_s)
+            gaps_s = self._check_against_pauses(jumps)
         else:
             late_s = self._lateness_s()
             is_stamped = len(held.slips) > 0 and not held.batch.reconnected
@@ -250,17 +250,19 @@ class Timeline:
             return {index: max(jump_s - excess_s, 0.0) for index, jump_s in jumps.items()}
         return jumps
 
-    def _check_against_pauses(self, jumps: dict[int, float], now_s: float) -> dict[int, float]:
+    def _check_against_pauses(self, jumps: dict[int, float]) -> dict[int, float]:
         """At speed, a jump is a clock step only if the pause that a gap would make is absent."""
         held = self._held[0]
-        arrivals = [self._placed_s, *(other.batch.arrival_s for other in self._held)]
+        arrival_s, speed = held.batch.arrival_s, max(self._speed, 1.0)
+        next_s = self._held[1].batch.arrival_s if len(self._held) > 1 else self._awake_s
         gaps_s = dict(jumps)
         for index, jump_s in jumps.items():
-            speed = max(self._speed, 1.0)
             if jump_s > min(2 * speed, _LONGEST_UNPACED_GAP_S):
-                pause_s = np.diff([*arrivals, min(now_s, self._awake_s)]).max()
-                # A gap may be sent at several times the recent pace, but no day takes a second.
-                if jump_s > max(pause_s, 0) * 20 * speed or pause_s < min(jump_s / speed / 4, 1):
+                pause_s = arrival_s - self._placed_s
+                if len(held.unplaced) - index <= self._rate_hz:  # some sleep after they send
+                    pause_s = max(pause_s, next_s - arrival_s)
+                expected_s = jump_s / speed
+                if pause_s < max(min(expected_s / 4, 1), expected_s / 20):
                     self.clock_steps += 1
                     del gaps_s[index]
         if held.batch.reconnected and 0 not in gaps_s:

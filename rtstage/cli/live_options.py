@@ -7,7 +7,9 @@ import typer
 Lan = Annotated[bool, typer.Option("--lan", help="Let LSL discovery reach the local network.")]
 Protocol = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="thinkgear, cyton, p2, chords, ascii or auto (the default)."),
+    typer.Option(
+        metavar="NAME", help="thinkgear, cyton, cyton-daisy, p2, chords, ascii, or by default auto."
+    ),
 ]
 Baud = Annotated[
     int | None, typer.Option(metavar="N", help="The port's speed. Default: the usual ones.")

@@ -16,7 +16,7 @@ def replay(
         str | None,
         typer.Option(
             metavar="PROTOCOL",
-            help="Emulate a serial headband instead: thinkgear, cyton, p2, chords or ascii.",
+            help="Emulate a serial headband: thinkgear, cyton, cyton-daisy, p2, chords or ascii.",
         ),
     ] = None,
     loss: Annotated[

@@ -4,20 +4,24 @@ import logging
 import math
 from dataclasses import replace
 from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rtstage.acquire.source import clock_s
 from rtstage.acquire.timeline import Piece
-from rtstage.dsp.quarters import samples_before
+from rtstage.dsp.quarters import quarters_within, samples_before
 from rtstage.live.resume import Past
 from rtstage.live.settings import Settings
 from rtstage.live.summary import Tally
 from rtstage.outputs.lsl_outlets import LslOutlets
 from rtstage.outputs.workers import Outputs
-from rtstage.result import Block, Floats, Result
+from rtstage.result import ENGINE_RATE_HZ, Block, Floats, Result
 from rtstage.stager import Stager
 from rtstage.stages import UNSCORED
+
+if TYPE_CHECKING:
+    from rtstage.features.events import EventDetector
 
 logger = logging.getLogger(__name__)
 
@@ -36,11 +40,11 @@ class Staging:
         self._blocks: list[Block] = []
         stager._listen(self._blocks.append)
         self._recorded, self._unrecorded = past.rebuild(stager) if past else ([], [])
+        self._detector = _event_detector(self._blocks, self._recorded) if settings.events else None
         self._position = past.sample_count if past else 0
         self._next_epoch = past.next_epoch if past else 0
         self._past_drift_s = past.drift_s if past else 0.0
         self._epoch_drift_s = 0.0  # as it stood when the epoch in progress began
-        self._epoch_samples = math.ceil(stager.epoch_seconds * stager.rate)
         self._end: float = math.inf
         if settings.epochs is not None:
             end_s = (self._next_epoch + settings.epochs) * stager.epoch_seconds
@@ -64,15 +68,21 @@ class Staging:
         self._recorded, self._unrecorded = [], []
 
     def take(self, piece: Piece) -> None:
-        while piece.first_sample > self._position and not self.is_done:
-            count = min(piece.first_sample - self._position, self._epoch_samples)
-            self._push(np.full(count, np.nan), piece._replace(poor_contact=False))
-        for start in range(0, len(piece.samples), self._epoch_samples):
-            if not self.is_done:
-                self._push(piece.samples[start : start + self._epoch_samples], piece)
+        """In steps that stop at each epoch's end, so that no result waits for later samples."""
+        while not self.is_done and self._position < piece.first_sample + len(piece.samples):
+            room = self._epoch_end() - self._position
+            done = self._position - piece.first_sample
+            if done < 0:
+                self._push(np.full(min(-done, room), np.nan), piece._replace(poor_contact=False))
+            else:
+                self._push(piece.samples[done : done + room], piece)
+
+    def _epoch_end(self) -> int:
+        epoch_quarters, rate_hz = 4 * self.stager.epoch_seconds, self.stager.rate
+        epoch = quarters_within(self._position, rate_hz) // epoch_quarters
+        return samples_before((epoch + 1) * epoch_quarters, rate_hz)
 
     def _push(self, samples_uv: Floats, piece: Piece) -> None:
-        samples_uv = samples_uv[: int(min(self._end - self._position, len(samples_uv)))]
         results = []
         for result in self.stager.push(samples_uv, poor_contact=piece.poor_contact):
             drift_s = piece.drift_s if result.provisional else self._epoch_drift_s
@@ -88,12 +98,19 @@ class Staging:
         self._position += len(samples_uv)
         self.tally.count_samples(samples_uv)
         for block in self._blocks:
-            self._outputs.send("block", block)
-            if self.outlets:
-                self.outlets.seconds(block.seconds)
+            self._publish_block(block)
         self._blocks.clear()
         for result in results:
             self._publish(result)
+
+    def _publish_block(self, block: Block) -> None:
+        self._outputs.send("block", block)
+        if self.outlets:
+            self.outlets.seconds(block.seconds)
+        for event in self._detector.push(block) if self._detector else []:
+            if self.outlets:
+                self.outlets.event(event, age_s=self._position / self.stager.rate - event.onset)
+            self._outputs.send("event", event)
 
     def _timed(self, result: Result, drift_s: float) -> Result:
         elapsed = timedelta(seconds=result.onset + self._past_drift_s + drift_s)
@@ -103,6 +120,8 @@ class Staging:
         self._outputs.send("result", result)
         if result.provisional:
             return
+        if self._detector:
+            self._detector.note(result)
         self.tally.count_result(result)
         if result.latency_ms > self._budget_ms and result.stage != UNSCORED:
             self.tally.late_epochs += 1
@@ -114,3 +133,16 @@ class Staging:
                     self._budget_ms,
                     " The summary counts any more." * (self.tally.late_epochs == _LATE_WARNINGS),
                 )
+
+
+def _event_detector(past_blocks: list[Block], past_results: list[Result]) -> "EventDetector":
+    """One that knows the background of a resumed night."""
+    from rtstage.features.events import EventDetector
+
+    detector = EventDetector()
+    ends = {round((r.onset + r.duration) * ENGINE_RATE_HZ): r for r in past_results}
+    for block in past_blocks:
+        detector.push(block)
+        if result := ends.get(block.first_sample + len(block.signal_uv)):
+            detector.note(result)
+    return detector

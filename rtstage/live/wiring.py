@@ -17,6 +17,16 @@ logger = logging.getLogger(__name__)
 
 def open_outputs(settings: Settings, classes: tuple[str, ...]) -> list[Output]:
     outputs: list[Output] = []
+    if settings.on or settings.run:
+        from rtstage.outputs.triggers import Triggers, parse_rules
+
+        outputs.append(Triggers(parse_rules(settings.on, settings.run, classes)))
+    if settings.web or settings.web_host is not None or settings.web_port is not None:
+        from rtstage.outputs.web import WebPage
+
+        outputs.append(
+            WebPage(host=settings.web_host, port=settings.web_port, token=settings.web_token)
+        )
     if settings.json or sys.stdout is None or not sys.stdout.isatty():
         outputs.append(Printer(as_json=settings.json))
     else:
@@ -44,4 +54,12 @@ def open_lsl_outlets(
 
 
 def write_morning_report(folder: Path) -> None:
-    pass
+    path = folder / "report.html"
+    try:
+        from rtstage.outputs.report import write_report
+
+        write_report(folder, path)
+    except Exception as error:  # the night itself is safe
+        logger.warning("No report: %s. Try `rtstage report %s`.", str(error).rstrip("."), folder)
+    else:
+        logger.info("The report is %s.", path)

@@ -10,29 +10,12 @@ from rich.live import Live
 from rich.text import Text
 
 from rtstage.outputs.base import Connection, NightInfo, Output
-from rtstage.result import ENGINE_RATE_HZ, Block, Event, Result, Seconds
-from rtstage.stages import CLASSES, UNUSABLE, fold
+from rtstage.outputs.legend import FAULTS, STAGES, top_down
+from rtstage.result import ENGINE_RATE_HZ, Block, Event, Result
+from rtstage.stages import UNUSABLE
 
-_COLOURS = {"W": "yellow", "REM": "magenta", "LIGHT": "cyan", "DEEP": "blue", "N1": "green"}
-_FAULTS = {
-    "contact": "no skin contact",
-    "railed": "railed",
-    "flat": "flat",
-    "missing": "samples lost",
-    "movement": "movement",
-    "muscle": "muscle",
-    "hum": "mains hum",
-}
-_MEANINGS = {"ART": "signal unusable", "UNS": "no signal"}
 _BAR_WIDTH = 10
 _REDRAW_S = 0.2
-
-
-def _colour(stage: str) -> str:
-    if stage in UNUSABLE:
-        return "red"
-    folded = fold(stage, CLASSES[5]) if fold(stage, CLASSES[5]) == "N1" else fold(stage, CLASSES[4])
-    return _COLOURS.get(folded or "", "cyan")
 
 
 def printable(text: str) -> str:
@@ -48,7 +31,7 @@ class TerminalView(Output):
         self._stages: list[str] = []
         self._columns: tuple[tuple[int, int], list[str]] = (0, 0), []
         self._latest: Result | None = None
-        self._second: Seconds | None = None
+        self._flags: list[str] = []
         self._events = 0
         self._state: Connection = "connected"
         self._signal_s = 0.0
@@ -72,7 +55,7 @@ class TerminalView(Output):
         self._signal_s = (block.first_sample + len(block.signal_uv)) / ENGINE_RATE_HZ
         self._heard_s = time.monotonic()
         if len(block.seconds):
-            self._second = block.seconds[-1:]
+            self._flags = [flag for flag in FAULTS if block.seconds[flag][-1]]
 
     def result(self, result: Result) -> None:
         self._latest = result
@@ -116,9 +99,10 @@ class TerminalView(Output):
         countdown = f"in {epoch_s - int(self._signal_s + silent_s) % epoch_s} s"
         if result is None:
             return Text(f"First stage {countdown}")
-        sureness = _MEANINGS.get(result.stage) or f"{result.probabilities[result.stage]:.0%}"
+        share = result.probabilities.get(result.stage)
+        sureness = STAGES[result.stage].meaning.lower() if share is None else f"{share:.0%}"
         return Text.assemble(
-            (f" {result.stage} ", f"bold reverse {_colour(result.stage)}"),
+            (f" {result.stage} ", f"bold reverse {STAGES[result.stage].colour}"),
             (f" {sureness}", "bold"),
             "  provisional" if result.provisional else f"  epoch {result.epoch}",
             "" if self._state == "ended" else f", next {countdown}",
@@ -129,8 +113,7 @@ class TerminalView(Output):
         if self._state in ("silent", "reconnecting"):
             faults = ["none"]
         else:
-            second = self._second
-            faults = [text for name, text in _FAULTS.items() if second is not None and second[name]]
+            faults = [FAULTS[flag].words.lower() for flag in self._flags]
         return Text.assemble(
             "Signal ",
             (", ".join(faults), "bold red") if faults else ("good", "green"),
@@ -141,7 +124,7 @@ class TerminalView(Output):
     def _chart(self, width: int) -> list[Text]:
         """A row for each stage: its probability now, and its place in the hypnogram."""
         night, result = self._night, self._latest
-        rows = sorted(night.classes, key=lambda stage: (stage != "W", stage != "REM"))
+        rows = top_down(night.classes)
         rows += [stage for stage in UNUSABLE if stage in self._stages]
         label_width = max(3, *map(len, rows))
         bar_width = _BAR_WIDTH if width >= 60 else 0
@@ -155,10 +138,10 @@ class TerminalView(Output):
             lines.append(
                 Text.assemble(
                     f"{stage:<{label_width}} ",
-                    (bar, _colour(stage)),
+                    (bar, STAGES[stage].colour),
                     "    " if share is None else f"{share:4.0%}",
                     (f" {edge}", "dim"),
-                    ("".join(block if c == stage else " " for c in columns), _colour(stage)),
+                    ("".join(block if c == stage else " " for c in columns), STAGES[stage].colour),
                 )
             )
         start = f"{night.started:%H:%M}"

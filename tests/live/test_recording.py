@@ -1,0 +1,110 @@
+"""Nothing that happens to the process or its outputs loses the night."""
+
+import json
+import os
+import resource
+import signal
+import sys
+from datetime import datetime
+
+import edfio
+import mne
+import numpy as np
+import pytest
+
+import rtstage
+from rtstage.outputs.night_folder import read_night
+from tests.helpers import assert_refused, run
+from tests.live.support import EPOCH, RATE, Headband, nap, offline, recorded, stages, wait_until
+
+
+def epochs_in(folder):
+    path = folder / "epochs.jsonl"
+    return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+def test_a_killed_night_opens_and_resumes_with_the_outage_as_a_gap(live, start, tmp_path):
+    band, folder = Headband(), tmp_path / "night"
+    first = live(band, "--classes", 4, out=folder)
+    sent = 8 * EPOCH + 10 * RATE + 100
+    band.send(nap()[:sent])
+    wait_until(lambda: epochs_in(folder) == 8 and len(recorded(folder)) > sent - RATE)
+    first.kill()
+
+    assert edfio.read_bdf(folder / "eeg.bdf").duration == 250
+    assert mne.io.read_raw_bdf(folder / "eeg.bdf", verbose="warning").n_times == 250 * RATE
+    assert_refused(run("live", "--resume", folder, "--classes", 3), "classes")
+
+    band.vanish()
+    band = Headband(band.name)
+    second = start("live", "--resume", folder, "--json", "--epochs", 12)
+    band.send(nap()[11 * EPOCH :], 11 * EPOCH)
+    second.finish()
+    expected = nap().copy()
+    expected[250 * RATE : 11 * EPOCH] = np.nan
+    uninterrupted = rtstage.Stager(RATE, classes=4).push(expected)
+    results = read_night(folder).results
+    assert [result.epoch for result in results] == list(range(20))
+    assert stages(first.lines + second.lines) == [result.stage for result in uninterrupted]
+    assert results[-1].probabilities == pytest.approx(uninterrupted[-1].probabilities, abs=0.03)
+    assert recorded(folder) == pytest.approx(expected, abs=0.02, nan_ok=True)
+
+
+def test_resuming_in_real_time_takes_the_outage_from_the_clock(live, tmp_path):
+    band, folder = Headband(), tmp_path / "night"
+    first = live(band, out=folder)
+    band.send(nap()[: 4 * RATE])
+    first.wait_for("Recording into")
+    assert "one epoch needs 30 s" in first.interrupt().notices
+    metadata = json.loads((folder / "night.json").read_text())
+    started = datetime.fromtimestamp(datetime.now().timestamp() - 100).astimezone()
+    (folder / "night.json").write_text(json.dumps(metadata | {"started": started.isoformat()}))
+
+    band.vanish()
+    band = Headband(band.name)
+    second = live(band, "--resume", "--epochs", 3, out=folder)
+    band.send(nap()[: 3 * RATE])
+    assert stages(second.finish().lines) == ["UNS"] * 3
+
+
+def test_a_closed_pipe_stops_nothing(live, tmp_path):
+    band, (reader, writer) = Headband(), os.pipe()
+    program = live(band, "--epochs", 20, out="night", stdout=writer)
+    os.close(writer)
+    band.send(nap()[:EPOCH])
+    with os.fdopen(reader) as pipe:
+        assert json.loads(pipe.readline())["epoch"] == 0
+    band.send(nap()[EPOCH:], EPOCH)
+    assert program.finish().notices.count("closed the pipe") == 1
+    assert epochs_in(tmp_path / "night") == 20
+
+
+def test_a_pipe_that_nobody_reads_holds_up_neither_the_recording_nor_the_exit(live, tmp_path):
+    band, (reader, writer) = Headband(), os.pipe()
+    os.set_blocking(writer, False)
+    with pytest.raises(BlockingIOError):
+        while True:
+            os.write(writer, b"x" * 4096)
+    os.set_blocking(writer, True)
+    program = live(band, out="night", stdout=writer, stderr=writer)
+    band.send(nap())
+    wait_until(lambda: epochs_in(tmp_path / "night") == 20)
+    program.finish(signal.SIGTERM)
+    assert len(recorded(tmp_path / "night")) == len(nap())
+    os.close(reader)
+    os.close(writer)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
+def test_a_full_disk_is_reported_and_caught_up_with_once_there_is_room(live, tmp_path):
+    band, unlimited = Headband(), resource.RLIM_INFINITY
+    program = live(band, "--epochs", 20, out="night")
+    program.wait_for("Ready")
+    resource.prlimit(program.process.pid, resource.RLIMIT_FSIZE, (100_000, unlimited))
+    band.send(nap()[: 10 * EPOCH])
+    program.wait_for("The recording failed")
+    program.wait_for(10)
+    resource.prlimit(program.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
+    band.send(nap()[10 * EPOCH :], 10 * EPOCH)
+    assert stages(program.finish().lines) == offline(nap())
+    assert recorded(tmp_path / "night") == pytest.approx(nap(), abs=0.02)
