@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,7 +14,7 @@ import numpy as np
 
 from rtstage.errors import InputError
 from rtstage.files.hypnogram import read_hypnogram
-from rtstage.files.recording import open_recording
+from rtstage.files.recording import Recording, open_recording
 from rtstage.files.tables import Table, read_table
 from rtstage.stages import UNUSABLE
 from rtstage.training.data.cache import Cache, Extracted, cache_key
@@ -43,7 +44,8 @@ def load_tables(
     """With `check`, which raises InputError for an unfit table, nights must also be scored."""
     outcomes: dict[Source, Table | str] = {}
     if check is not None:
-        outcomes = {s: _lacks_hypnogram(s) for s in sources if not (s.is_table or s.hypnogram)}
+        unscored = [source for source in sources if not (source.is_table or source.hypnogram)]
+        outcomes = {s: _lacks_hypnogram(s, is_alone=len(sources) == 1) for s in unscored}
     wanted = [source for source in sources if source not in outcomes]
     with progress_bar("Reading nights", len(wanted)) as bar:
         for source, outcome in _read_all(wanted, sets, epoch_seconds):
@@ -91,10 +93,14 @@ def _read_all(
     outcomes = joblib.Parallel(workers, return_as="generator", batch_size=1)(
         joblib.delayed(_extract_apart)(source, sets, epoch_seconds) for source in pending
     )
-    for outcome, (source, key) in zip(outcomes, pending.items(), strict=True):
-        if not isinstance(outcome, str):
-            cache.put(key, outcome)
-        yield source, outcome
+    try:
+        for outcome, (source, key) in zip(outcomes, pending.items(), strict=True):
+            if not isinstance(outcome, str):
+                cache.put(key, outcome)
+            yield source, outcome
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # after Ctrl-C, joblib warns of lost work
+            outcomes.close()
 
 
 def _extract_apart(source: Source, sets: tuple[str, ...], epoch_seconds: int) -> Extracted | str:
@@ -115,9 +121,7 @@ def _extract(source: Source, sets: tuple[str, ...], epoch_seconds: int) -> Table
         hypnogram = read_hypnogram(
             source.hypnogram, codes=how.codes, column=how.column, line_seconds=how.line_seconds
         )
-    recording = open_recording(
-        source.path, channel=how.channel, unit=how.unit, scale=how.scale, rate=how.rate
-    )
+    recording = _open(source)
     table = extract_table(recording, sets=sets, epoch_seconds=epoch_seconds, hypnogram=hypnogram)
     logger.info("%s: Taking %s.", source.path, recording.describe())
     asleep = np.flatnonzero(np.isin(table.stages, ("W", *UNUSABLE), invert=True))
@@ -125,6 +129,13 @@ def _extract(source: Source, sets: tuple[str, ...], epoch_seconds: int) -> Table
         margin = _WAKE_KEPT_S // epoch_seconds
         return table.cut(max(int(asleep[0]) - margin, 0), int(asleep[-1]) + 1 + margin)
     return table
+
+
+def _open(source: Source) -> Recording:
+    how = source.reading
+    return open_recording(
+        source.path, channel=how.channel, unit=how.unit, scale=how.scale, rate=how.rate
+    )
 
 
 @contextmanager
@@ -158,9 +169,12 @@ def _accept(
     return table
 
 
-def _lacks_hypnogram(source: Source) -> str:
-    if not source.path.exists():
-        return f"{source.path}: No such file."
+def _lacks_hypnogram(source: Source, *, is_alone: bool) -> str:
+    if is_alone or not source.path.exists():  # it may be no recording at all
+        try:
+            _open(source)
+        except InputError as error:
+            return str(error)
     return (
         f"{source.path}: No hypnogram goes with it. Put {source.path.stem}.hypnogram.txt beside "
         "it, give --hypnogram, or list both in a CSV manifest."

@@ -57,7 +57,7 @@ def read_manifest(path: Path, reading: Reading) -> list[Source]:
                 logger.warning("%s: Line %d names no recording, and is passed over.", path, line)
                 continue
             if "subject" in row:  # "Ann" and "ann" are one person
-                subject = normalize("NFC", row["subject"])
+                subject = normalize("NFKC", row["subject"])
                 row["subject"] = spellings.setdefault(subject.casefold(), subject)
             try:
                 sources.append(_source(path, row, _reading(row, reading, text)))

@@ -84,6 +84,14 @@ def test_bad_nights_are_reported_and_skipped(tmp_path, caplog):
         load(tmp_path / "cut.edf", tmp_path / "lone.edf")
 
 
+def test_a_lone_file_is_refused_for_what_is_really_wrong(tmp_path):
+    with pytest.raises(InputError, match="No hypnogram goes with it"):
+        load(write_night(tmp_path, "lone", lines=None))
+    (tmp_path / "list.csv").touch()
+    with pytest.raises(InputError, match="empty"):
+        load(tmp_path / "list.csv")
+
+
 def test_a_copy_of_a_night_and_its_own_table_count_once(tmp_path):
     write_night(tmp_path, "a")
     write_table(load(tmp_path)[0], tmp_path / "table.npz")
