@@ -1,7 +1,7 @@
 """Recipes: which feature sets, transforms, classifier and smoother make a model."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from rtstage.features.sets import STANDARD_SETS
 from rtstage.result import Floats
@@ -57,12 +57,20 @@ class Recipe:
 
 
 _SIGNAL_SETS = tuple(name for name in STANDARD_SETS if name != "quality")
+_FOREST = Recipe(
+    _SIGNAL_SETS,
+    "forest",
+    context=True,
+    transforms=("added-axes",),
+    # On unfamiliar hardware, doubt drains towards N2, the commonest stage.
+    class_weights={"W": 1.3, "N1": 1.2, "S1": 1.2} | dict.fromkeys(("N3", "S3", "S4", "DEEP"), 1.5),
+)
 _TIME_AR_CWT = ("time", "yule", "cwt")
 
 RECIPES = {
-    "forest": Recipe(_SIGNAL_SETS, "forest", context=True, transforms=("added-axes",)),
-    "boosted": Recipe(_SIGNAL_SETS, "boosted", context=True, transforms=("added-axes",)),
-    "knn": Recipe(_SIGNAL_SETS, "knn", context=True, transforms=("discriminant-space",)),
+    "forest": _FOREST,
+    "boosted": replace(_FOREST, classifier="boosted"),
+    "knn": replace(_FOREST, classifier="knn", transforms=("discriminant-space",)),
     "ar-profile": Recipe(("persecond",), "profile", transforms=("patterns",), smoother="none"),
     "time-ar-cwt": Recipe(_TIME_AR_CWT, "forest", transforms=("scale", "rfe"), smoother="none"),
     "gaussian-hmm": Recipe(

@@ -1,5 +1,6 @@
 """Fits forests and boosted trees with scikit-learn, and flattens them for the kernel."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from rtstage.step import Part
 from rtstage.training.samples import Fitted, Samples
 
 _TREES = 100
-_ROWS_PER_TREE = 60_000
+_ROWS_PER_TREE = 40_000
+_COLUMNS_PER_SPLIT = 10
 _HALF_PRECISION_LEAVES = 100_000  # above this, size matters more than the fourth decimal
 _NEVER = -30.0  # the score of a class that was not in the training data
 
@@ -20,8 +22,8 @@ def fit_forest(samples: Samples) -> Fitted:
     rows = min(len(samples.rows), _ROWS_PER_TREE)
     forest = RandomForestClassifier(
         _TREES,
-        criterion="entropy",
-        min_samples_leaf=3 if rows < _ROWS_PER_TREE // 3 else 7,
+        min_samples_leaf=3 if rows < _ROWS_PER_TREE // 3 else 5,
+        max_features=min(_COLUMNS_PER_SPLIT, math.ceil(samples.rows.shape[1] / 3)),
         max_samples=rows,
         random_state=samples.seed,
         n_jobs=-1,
@@ -31,8 +33,8 @@ def fit_forest(samples: Samples) -> Fitted:
 
 def fit_boosted(samples: Samples) -> Fitted:
     boosted = HistGradientBoostingClassifier(
-        learning_rate=0.07,
-        max_iter=250,
+        learning_rate=0.1,
+        max_iter=120,
         max_leaf_nodes=31,
         min_samples_leaf=min(100, max(len(samples.rows) // 100, 2)),
         l2_regularization=10,
