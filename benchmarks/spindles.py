@@ -3,7 +3,7 @@
     python -m benchmarks.spindles FOLDER
 
 The detector's design and thresholds were chosen on these same excerpts. The last row chooses the
-thresholds again on the other excerpts only, which says how much of the figure is tuning.
+thresholds again on the other excerpts only; the filters and the grid have still seen them all.
 """
 
 import argparse

@@ -219,13 +219,15 @@ def test_events_offline_are_those_of_quarter_second_pushes(tmp_path):
     assert summary(offline.events) == summary(log.events)
 
 
-def test_on_a_real_night_spindles_mark_n2_slow_waves_n3_and_eye_movements_wake(data):
-    events = find_events(open_recording(data / "nights" / "ucddb018.edf"), "default").events
+def test_on_a_real_night_events_fall_in_their_stages(data):
+    inverted = open_recording(data / "nights" / "ucddb018.edf", scale=-1)
+    events = find_events(inverted, "default").events
     stages = np.array((data / "nights" / "ucddb018.hypnogram.txt").read_text().split())
-    for kind, home in (("spindle", "N2"), ("slow_wave", "N3"), ("eye_movement", "W")):
+    homes = {"spindle": "N2", "k_complex": "N2 N3", "slow_wave": "N3", "eye_movement": "W"}
+    for kind, home in homes.items():
         found = stages[[int(event.onset // 30) for event in events if event.type == kind]]
         density = {stage: np.sum(found == stage) / np.sum(stages == stage) for stage in set(stages)}
-        assert density.pop(home) > 2 * max(density.values())
+        assert min(map(density.pop, home.split())) > 2 * max(density.values())
     deep = slow_wave_shares(events, len(stages), 30) >= 0.2
     assert deep[stages == "N3"].mean() > 0.9
     assert deep[stages == "N2"].mean() < 0.1
