@@ -69,7 +69,7 @@ def stage_recording(recording: Recording, stager: Stager) -> Iterator[Result]:
 
 
 def _results(recording: Recording, stager: Stager) -> Iterator[Result]:
-    for samples, poor_contact in _by_contact(recording):
+    for samples, poor_contact in chunks_by_contact(recording):
         for result in stager.push(samples, poor_contact=poor_contact):
             if recording.start is None:
                 yield result
@@ -77,7 +77,7 @@ def _results(recording: Recording, stager: Stager) -> Iterator[Result]:
                 yield replace(result, time=recording.start + timedelta(seconds=result.onset))
 
 
-def _by_contact(recording: Recording) -> Iterator[tuple[Floats, bool]]:
+def chunks_by_contact(recording: Recording) -> Iterator[tuple[Floats, bool]]:
     """The samples, cut wherever the device's word on skin contact changes."""
     stretches = [
         (round(onset_s * recording.rate_hz), round((onset_s + duration_s) * recording.rate_hz))

@@ -4,13 +4,13 @@ import logging
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from rtstage import __version__
 from rtstage.errors import InputError
+from rtstage.notices import printable
 
 # Each is a function in the module of the same name, which imports heavy libraries only when run.
 COMMANDS = (
@@ -34,8 +34,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for name in COMMANDS:
-    if find_spec(f"rtstage.cli.{name}"):
-        app.command(name)(getattr(import_module(f"rtstage.cli.{name}"), name))
+    app.command(name)(getattr(import_module(f"rtstage.cli.{name}"), name))
 
 
 def _print_version(asked: bool) -> None:
@@ -63,11 +62,6 @@ class _Notices(logging.Handler):
             print(prefix + printable(record.getMessage()), file=sys.stderr, flush=True)
         except (OSError, ValueError):
             return  # a closed stderr must not end a night
-
-
-def printable(text: str) -> str:
-    """Labels come from files and streams, and must not steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
 def main() -> None:

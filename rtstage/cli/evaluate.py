@@ -23,6 +23,7 @@ def evaluate(
     out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Draw the figures.")] = None,
     recipe: training_options.Recipe = None,
     features: training_options.Features = None,
+    transforms: training_options.Transforms = None,
     classifier: training_options.Classifier = None,
     smoother: training_options.Smoother = None,
     epoch: training_options.Epoch = None,
@@ -47,7 +48,9 @@ def evaluate(
     from rtstage.training.evaluation.command import Targets, evaluate_sources
     from rtstage.training.plan import Choices
 
-    choices = Choices(recipe, features, classifier, smoother, epoch, classes, seed, adapt)
+    choices = Choices(
+        recipe, features, classifier, smoother, epoch, classes, seed, adapt, transforms
+    )
     reading = Reading(None, unit, scale, rate, codes, column, line_seconds)
     sources = find_by_channel(data, reading, channel or [], hypnogram=hypnogram)
     evaluate_sources(sources, choices, Targets(predictions, out, json), model=model, folds=folds)

@@ -11,6 +11,7 @@ def train(
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file, such as mine.npz.")],
     recipe: training_options.Recipe = None,
     features: training_options.Features = None,
+    transforms: training_options.Transforms = None,
     classifier: training_options.Classifier = None,
     smoother: training_options.Smoother = None,
     epoch: training_options.Epoch = None,
@@ -32,6 +33,8 @@ def train(
     from rtstage.training.data.source import Reading
     from rtstage.training.plan import Choices
 
-    choices = Choices(recipe, features, classifier, smoother, epoch, classes, seed, adapt)
+    choices = Choices(
+        recipe, features, classifier, smoother, epoch, classes, seed, adapt, transforms
+    )
     reading = Reading(channel, unit, scale, rate, codes, column, line_seconds)
     train_model(find_sources(data, reading, hypnogram=hypnogram), choices, out=out)

@@ -38,6 +38,10 @@ Recipe = Annotated[
 Features = Annotated[
     str | None, typer.Option(metavar="SET,...", help="Feature sets, such as ar,hjorth.")
 ]
+Transforms = Annotated[
+    str | None,
+    typer.Option(metavar="NAME,...", help="In order, such as context,scale,pca; or none."),
+]
 Classifier = Annotated[
     str | None, typer.Option(metavar="NAME", help="Such as forest, boosted or knn.")
 ]

@@ -9,7 +9,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from logging.handlers import BufferingHandler
 from pathlib import Path
 
 from rtstage.classify.chain import merge_matrix
@@ -18,6 +17,7 @@ from rtstage.errors import InputError
 from rtstage.files.exports import FORMATS, Staged, check_export, export
 from rtstage.files.recording import NIGHT_SIGNAL, check_rate_option, open_recording, signal_file
 from rtstage.files.units import check_unit_options
+from rtstage.notices import held_notices
 from rtstage.offline import stage_recording, stager_for
 from rtstage.outputs.lines import json_line, plain_line
 from rtstage.outputs.night_folder.reader import EPOCHS_FILE, EVENTS_FILE, METADATA_FILE
@@ -211,20 +211,12 @@ def _run_in_parallel(jobs: list[_Job]) -> int:
 
 
 def _run_apart(job: _Job) -> _Outcome:
-    """Hold back what the job says, so that the notices of several do not mingle."""
-    package = logging.getLogger("rtstage")
-    held = BufferingHandler(sys.maxsize)
-    before = package.handlers, package.level, package.propagate
-    package.handlers, package.propagate = [held], False
-    package.setLevel(logging.INFO)
     outcome = _Outcome()
-    try:
-        outcome.lines = list(_run(job, name=str(job.source)))
-    except Exception as error:  # one bad file must not stop the rest
-        outcome.status = 2 if isinstance(error, InputError) else 1
-        logger.warning("%s", error if isinstance(error, InputError | OSError) else repr(error))
-    finally:
-        package.handlers, level, package.propagate = before
-        package.setLevel(level)
-    outcome.notices = [(record.levelno, record.getMessage()) for record in held.buffer]
+    with held_notices() as records:
+        try:
+            outcome.lines = list(_run(job, name=str(job.source)))
+        except Exception as error:  # one bad file must not stop the rest
+            outcome.status = 2 if isinstance(error, InputError) else 1
+            logger.warning("%s", error if isinstance(error, InputError | OSError) else repr(error))
+    outcome.notices = [(record.levelno, record.getMessage()) for record in records]
     return outcome

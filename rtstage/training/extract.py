@@ -13,7 +13,7 @@ from rtstage.files.recording import Recording
 from rtstage.files.signal import reading
 from rtstage.files.tables import Table
 from rtstage.frontend import FrontEnd
-from rtstage.offline import _by_contact
+from rtstage.offline import chunks_by_contact
 from rtstage.stages import UNSCORED
 
 USUAL_EPOCH_SECONDS = 30
@@ -74,7 +74,7 @@ def _windows(recording: Recording, columns: Sequence[str], epoch_seconds: int) -
     front_end = FrontEnd(recording.rate_hz)
     epochs = Epochs(columns, epoch_seconds)
     due_s = epoch_seconds
-    for samples_uv, poor_contact in _by_contact(recording):
+    for samples_uv, poor_contact in chunks_by_contact(recording):
         while len(samples_uv):
             room = samples_before(4 * due_s, recording.rate_hz) - front_end.samples_seen
             if (block := front_end.push(samples_uv[:room], poor_contact=poor_contact)) is not None:

@@ -15,7 +15,7 @@ from rtstage.training.adapt import adapt_model
 from rtstage.training.data.source import Source
 from rtstage.training.extract import USUAL_EPOCH_SECONDS, check_epoch_seconds, parse_sets
 from rtstage.training.fit import fit_model
-from rtstage.training.recipes import CLASSIFIERS, RECIPES, SMOOTHERS, Recipe
+from rtstage.training.recipes import CLASSIFIERS, RECIPES, SMOOTHERS, TRANSFORMS, Recipe
 
 logger = logging.getLogger(__name__)
 
@@ -36,6 +36,7 @@ class Choices:
     classes: int | None = None
     seed: int = 0
     adapt: str | None = None
+    transforms: str | None = None
 
     def __post_init__(self) -> None:
         if not 0 <= self.seed < _SEEDS:
@@ -122,7 +123,7 @@ class Plan:
 
 def _base_model(name: str, choices: Choices) -> Model:
     model = load_model(name)
-    fixed = choices.given("recipe", "features", "classifier", "smoother")
+    fixed = choices.given("recipe", "features", "transforms", "classifier", "smoother")
     fixed += ["--epoch"] * (choices.epoch not in (None, model.epoch_seconds))
     fixed += ["--classes"] * (choices.classes not in (None, len(model.classes)))
     if fixed:
@@ -139,6 +140,15 @@ def _recipe(choices: Choices) -> tuple[str, Recipe]:
     if choices.features is not None:
         recipe = replace(recipe, features=parse_sets(choices.features))
         words.append(f"features {','.join(recipe.features)}")
+    if choices.transforms is not None:
+        steps = [s for s in choices.transforms.lower().replace(",", " ").split() if s != "none"]
+        for step in steps:
+            _chosen("transform", step, {"context": None} | TRANSFORMS)
+        if "context" in steps[1:]:
+            raise InputError("The context works on the features themselves, so name it first.")
+        later = tuple(step for step in steps if step != "context")
+        recipe = replace(recipe, context="context" in steps, transforms=later)
+        words.append(f"transforms {','.join(steps) or 'none'}")
     if choices.classifier is not None and choices.classifier != recipe.classifier:
         _chosen("classifier", choices.classifier, CLASSIFIERS)
         recipe = replace(recipe, classifier=choices.classifier)

@@ -50,6 +50,7 @@ def test_an_adapted_model_knows_its_base_and_its_people(tmp_path):
     [
         (Choices(), "recipe forest"),
         (Choices(classifier="knn"), "recipe knn"),
+        (Choices(transforms="Context, pca"), "recipe forest, transforms context,pca"),
         (Choices(classifier="svm"), "recipe forest, classifier svm"),
         (Choices(recipe="forest", classifier="knn"), "recipe forest, classifier knn"),
     ],
@@ -64,6 +65,7 @@ def test_a_classifier_alone_chooses_its_recipe(choices, name):
         ("--recipe best", "Choose from: forest"),
         ("--classifier best", "no classifier"),
         ("--smoother best", "no smoother"),
+        ("--transforms pca,context", "name it first"),
         ("--features ar,best", 'no feature set "best"'),
         ("--recipe modwt-svm", 'has no "modwt" features'),
         ("--classes 0", "2 to 6"),

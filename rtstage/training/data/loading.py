@@ -1,12 +1,9 @@
 """Reads or extracts many nights, in parallel. One that cannot be used is reported and skipped."""
 
 import logging
-import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
-from logging.handlers import BufferingHandler
 from typing import NamedTuple
 
 import joblib
@@ -16,6 +13,7 @@ from rtstage.errors import InputError
 from rtstage.files.hypnogram import read_hypnogram
 from rtstage.files.recording import Recording, open_recording
 from rtstage.files.tables import Table, read_table
+from rtstage.notices import held_notices
 from rtstage.stages import UNUSABLE
 from rtstage.training.data.cache import Cache, Extracted, cache_key
 from rtstage.training.data.source import Source
@@ -104,7 +102,7 @@ def _read_all(
 
 
 def _extract_apart(source: Source, sets: tuple[str, ...], epoch_seconds: int) -> Extracted | str:
-    with _held_notices() as records:
+    with held_notices() as records:
         try:
             table = _extract(source, sets, epoch_seconds)
         except InputError as error:
@@ -136,19 +134,6 @@ def _open(source: Source) -> Recording:
     return open_recording(
         source.path, channel=how.channel, unit=how.unit, scale=how.scale, rate=how.rate
     )
-
-
-@contextmanager
-def _held_notices() -> Iterator[list[logging.LogRecord]]:
-    package, held = logging.getLogger("rtstage"), BufferingHandler(sys.maxsize)
-    handlers, level, propagate = package.handlers, package.level, package.propagate
-    package.handlers, package.propagate = [held], False
-    package.setLevel(logging.INFO)
-    try:
-        yield held.buffer
-    finally:
-        package.handlers, package.propagate = handlers, propagate
-        package.setLevel(level)
 
 
 def _accept(

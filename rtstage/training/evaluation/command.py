@@ -36,7 +36,9 @@ class _OneModel:
     folds = None
 
     def __init__(self, name: str, choices: Choices) -> None:
-        design = choices.given("recipe", "features", "classifier", "smoother", "epoch", "adapt")
+        design = choices.given(
+            "recipe", "features", "transforms", "classifier", "smoother", "epoch", "adapt"
+        )
         if design:
             raise InputError(f"{design[0]} says how to train, so it needs --folds and no --model.")
         self._model = load_model(name)
