@@ -38,10 +38,10 @@ class Speed:
         waited_s = max(arrival_s - self.oldest.arrival_s, 1e-3)
         return (signal_s - self.oldest.signal_s - _LUMP_S) / waited_s
 
-    def stamps_follow_arrival(self, mark: Mark) -> bool:
-        """Whether the stamps have kept our pace while the signal ran ahead."""
-        waited_s, signal_s, stamped_s, _ = (a - b for a, b in zip(mark, self.oldest, strict=True))
-        return waited_s > 0 and abs(stamped_s - waited_s) < 0.5 and signal_s - stamped_s > 0.5
+    def outruns_stamps(self, signal_s: float, stamp_s: float) -> bool:
+        """Whether the signal has run far ahead of its stamps, which then date only the sending."""
+        signal_s, stamped_s = signal_s - self.oldest.signal_s, stamp_s - self.oldest.stamp_s
+        return signal_s - stamped_s > max(0.8 * signal_s, 0.5)
 
 
 class RateMeter:

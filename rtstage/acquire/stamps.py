@@ -13,6 +13,7 @@ from rtstage.result import Floats
 
 _REMEMBERED_S = 10
 _CONTEXT_S = 2.0  # how far a slip is followed, either way
+_LONGEST_CHUNK_S = 35.0  # LSL dates a chunk's first sample back by the chunk's length
 _JITTER_MARGIN = 4
 _LEAST_JITTERY_TOLERANCE_S = 0.02  # ordinary scheduling delays; a lost packet is longer
 
@@ -65,6 +66,7 @@ class Slips:
         self._last_stamp_s: float | None = None
         self._jitter_s: deque[float] = deque(maxlen=32)  # one value a batch
         self._settled = np.zeros(1)
+        self.elapsed_s = 0.0  # by the stamps, without their long steps back
 
     @property
     def tolerance_s(self) -> float:
@@ -91,6 +93,7 @@ class Slips:
         slips = stamps_s - np.concatenate(([self._last_stamp_s], stamps_s[:-1])) - self._period_s
         self._last_stamp_s = stamps_s[-1]
         uneven = slips[np.abs(slips) > self._period_s / 100]
+        self.elapsed_s += len(slips) * self._period_s + uneven[uneven > -_LONGEST_CHUNK_S].sum()
         self._jitter_s.append(self._jitter(uneven, len(slips)))
         return slips
 

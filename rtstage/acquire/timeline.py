@@ -45,7 +45,7 @@ class _Held:
     batch: Batch
     slips: Floats
     unplaced: Floats
-    stamp_s: float  # the last; NaN where the source has none
+    stamp_s: float  # elapsed at its end
 
 
 class Timeline:
@@ -95,10 +95,10 @@ class Timeline:
                     return self.tick(batch.arrival_s)
                 samples, stamps_s = samples[~repeated], stamps_s[~repeated]
             slips = self._slips.measure(stamps_s)
-        held = _Held(batch, slips, samples, math.nan if stamps_s is None else float(stamps_s[-1]))
+        held = _Held(batch, slips, samples, self._slips.elapsed_s)
         if self._recent is None:
             signal_s = self._position / self._rate_hz
-            self._recent = Speed(Mark(batch.arrival_s, signal_s, held.stamp_s, 0.0))
+            self._recent = Speed(Mark(batch.arrival_s, signal_s, 0.0, 0.0))
             self._lag_s = batch.arrival_s - signal_s - len(samples) / self._rate_hz
             self._first_lag_s, self._placed_s = self._lag_s, batch.arrival_s
         self._held.append(held)
@@ -189,6 +189,8 @@ class Timeline:
         if len(held.slips):
             # Stamps made at the moment of sending say nothing of a fast sender's short pauses.
             least_s = SILENCE_S if self._is_fast and not self._has_own_timeline else 0.0
+            if self._is_fast and self._is_a_pause(held):
+                held.slips[0] = 0
             slips = [other.slips for other in later]
             jumps = self._slips.jumps(held.slips, slips, least_s=least_s, is_final=is_final)
         if jumps is None:
@@ -214,15 +216,24 @@ class Timeline:
         is_fast = self._declared_speed != 1 or max(speed, self._speed) > _FAST
         held = self._held[0]
         signal_s = (self._position + len(held.unplaced)) / self._rate_hz
-        mark = Mark(held.batch.arrival_s, signal_s, held.stamp_s, self._drift_s)
         has_own_timeline = (
-            is_fast and len(held.slips) > 0 and not self._recent.stamps_follow_arrival(mark)
+            is_fast
+            and len(held.slips) > 0
+            and not self._recent.outruns_stamps(signal_s, held.stamp_s)
         )
         if is_fast and not self._is_fast:
             self._drift_s = self._recent.oldest.drift_s  # running ahead was no drift after all
         if has_own_timeline != self._has_own_timeline:
             self._meter = RateMeter()
         self._is_fast, self._has_own_timeline = is_fast, has_own_timeline
+
+    def _is_a_pause(self, held: _Held) -> bool:
+        """Whether the first slip is just the time waited. A loss would be whole samples."""
+        slip_s, waited_s = held.slips[0], held.batch.arrival_s - self._placed_s
+        is_whole = abs(math.remainder(slip_s * self._rate_hz, 1)) < 0.01
+        return not is_whole and bool(
+            self._slips.tolerance_s < slip_s < min(1.1 * waited_s, SILENCE_S)
+        )
 
     def _lateness_s(self) -> float:
         """How far behind the clock the held samples still are, at best."""

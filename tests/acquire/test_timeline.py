@@ -195,6 +195,22 @@ def test_a_fast_sender_may_pause(stamp, size):
     assert abs(night.pieces[-1].drift_s) < 0.1
 
 
+def test_whole_epochs_stamped_at_sending_and_read_in_parts_are_neither_held_nor_gapped():
+    sent, index = [], np.arange(30 * RATE, dtype=float)
+    for epoch in range(20):
+        bulk, tail = stamp_at_sending(
+            [
+                [index[:-8] + epoch * len(index), None, 70 + 0.41 * epoch],
+                [index[-8:] + epoch * len(index), None, 70.4 + 0.41 * epoch],
+            ]
+        )
+        parts = slice(5), slice(5, 4096), slice(4096, None)
+        sent += [[bulk[0][p], bulk[1][p], bulk[2] + i / 1000] for i, p in enumerate(parts)] + [tail]
+    night = Night(sent)
+    night.assert_flawless()
+    assert [night.epoch_known_at(k) for k in range(20)] == pytest.approx(0.4 + 0.41 * np.arange(20))
+
+
 @SPEEDS
 @pytest.mark.parametrize("step_s", [1.7e9, 3600, -3600, -2])
 def test_a_clock_step_invents_nothing(step_s, speed):
@@ -205,6 +221,12 @@ def test_a_clock_step_invents_nothing(step_s, speed):
     night.assert_flawless()
     assert abs(night.pieces[-1].drift_s) < 0.1
     assert night.timeline.repeated_samples == 0
+
+
+def test_a_loss_in_a_short_read_after_a_long_first_one_is_seen():
+    sent = without(packets(20, speed=1000), 15.1, 15.15)
+    first = [*(np.concatenate([packet[i] for packet in sent[:320]]) for i in (0, 1)), sent[319][2]]
+    assert Night([first, *sent[320:]]).worst_shift == 0
 
 
 def test_a_step_back_hides_no_loss_beside_it():

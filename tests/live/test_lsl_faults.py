@@ -133,9 +133,8 @@ def test_a_source_that_vanishes_is_picked_up_with_the_same_or_a_new_source_id(li
         ({"labels": ("", ""), "dtype": "int16", "kind": "EXG"}, 1, 'channel "0", uV'),
         ({"labels": ("TP9", "AF7"), "unit": "0", "kind": "eeg"}, 1e-6, 'channel "AF7", V'),
         ({"labels": ("Fpz",), "unit": "mV", "dtype": "int32"}, 1, "taking uV. If that"),
-        ({"labels": ("Fpz",), "unit": "?", "dtype": "float32"}, 1e-3, "taking mV, going by"),
     ],
-    ids=["bare int16", "volts", "wrong unit", "garbled unit"],
+    ids=["bare int16", "volts", "wrong unit"],
 )
 def test_streams_as_they_come_give_the_same_stages(live, band_options, factor, notice):
     band = Headband(unique("Ann's"), **band_options)

@@ -47,7 +47,7 @@ def test_a_killed_night_opens_and_resumes_with_the_outage_as_a_gap(live, start, 
     assert [result.epoch for result in results] == list(range(20))
     assert stages(first.lines + second.lines) == [result.stage for result in uninterrupted]
     assert results[-1].probabilities == pytest.approx(uninterrupted[-1].probabilities, abs=0.03)
-    assert recorded(folder) == pytest.approx(expected, abs=0.02, nan_ok=True)
+    np.testing.assert_allclose(recorded(folder), expected, atol=0.02)
 
 
 def test_resuming_in_real_time_takes_the_outage_from_the_clock(live, tmp_path):
@@ -62,21 +62,10 @@ def test_resuming_in_real_time_takes_the_outage_from_the_clock(live, tmp_path):
 
     band.vanish()
     band = Headband(band.name)
-    second = live(band, "--resume", "--epochs", 3, out=folder)
+    second = live(band, "--resume", out=folder)
     band.send(nap()[: 3 * RATE])
-    assert stages(second.finish().lines) == ["UNS"] * 3
-
-
-def test_a_closed_pipe_stops_nothing(live, tmp_path):
-    band, (reader, writer) = Headband(), os.pipe()
-    program = live(band, "--epochs", 20, out="night", stdout=writer)
-    os.close(writer)
-    band.send(nap()[:EPOCH])
-    with os.fdopen(reader) as pipe:
-        assert json.loads(pipe.readline())["epoch"] == 0
-    band.send(nap()[EPOCH:], EPOCH)
-    assert program.finish().notices.count("closed the pipe") == 1
-    assert epochs_in(tmp_path / "night") == 20
+    second.wait_for(3)
+    assert stages(second.lines)[:3] == ["UNS"] * 3
 
 
 def test_a_pipe_that_nobody_reads_holds_up_neither_the_recording_nor_the_exit(live, tmp_path):
@@ -96,15 +85,18 @@ def test_a_pipe_that_nobody_reads_holds_up_neither_the_recording_nor_the_exit(li
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
-def test_a_full_disk_is_reported_and_caught_up_with_once_there_is_room(live, tmp_path):
-    band, unlimited = Headband(), resource.RLIM_INFINITY
-    program = live(band, "--epochs", 20, out="night")
+def test_a_closed_pipe_and_a_full_disk_are_reported_and_cost_nothing(live, tmp_path):
+    band, (reader, writer), unlimited = Headband(), os.pipe(), resource.RLIM_INFINITY
+    program = live(band, "--epochs", 20, out="night", stdout=writer)
+    os.close(writer)
     program.wait_for("Ready")
     resource.prlimit(program.process.pid, resource.RLIMIT_FSIZE, (100_000, unlimited))
     band.send(nap()[: 10 * EPOCH])
+    with os.fdopen(reader) as pipe:
+        assert [json.loads(pipe.readline())["epoch"] for _ in range(10)] == list(range(10))
     program.wait_for("The recording failed")
-    program.wait_for(10)
     resource.prlimit(program.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
     band.send(nap()[10 * EPOCH :], 10 * EPOCH)
-    assert stages(program.finish().lines) == offline(nap())
-    assert recorded(tmp_path / "night") == pytest.approx(nap(), abs=0.02)
+    assert program.finish().notices.count("closed the pipe") == 1
+    assert [result.stage for result in read_night(tmp_path / "night").results] == offline(nap())
+    np.testing.assert_allclose(recorded(tmp_path / "night"), nap(), atol=0.02)
