@@ -221,7 +221,7 @@ class Timeline:
             and len(held.slips) > 0
             and not self._recent.outruns_stamps(signal_s, held.stamp_s)
         )
-        if is_fast and not self._is_fast:
+        if is_fast and (not self._is_fast or self._has_own_timeline > has_own_timeline):
             self._drift_s = self._recent.oldest.drift_s  # running ahead was no drift after all
         if has_own_timeline != self._has_own_timeline:
             self._meter = RateMeter()
@@ -290,7 +290,7 @@ class Timeline:
         if not self._is_fast:
             self._drift_s = self._lag_s - self._first_lag_s
         else:
-            if self._has_own_timeline and arrival_s > self._placed_s:  # not yet in the first batch
+            if self._has_own_timeline:
                 self._drift_s += float(held.slips[np.abs(held.slips) < 2].sum())  # without steps
             self._first_lag_s = self._lag_s - self._drift_s
         self._meter.note(

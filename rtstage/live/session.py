@@ -1,5 +1,6 @@
 """One run of `live`, from the options to the summary."""
 
+import errno
 import logging
 import sys
 import time
@@ -10,7 +11,7 @@ from typing import Any
 
 from rtstage.acquire.acquisition import Acquisition, Beginning
 from rtstage.acquire.calibration import Calibration
-from rtstage.acquire.source import Source, SourceInfo
+from rtstage.acquire.source import Source
 from rtstage.acquire.timeline import Timeline
 from rtstage.classify.model import load_model
 from rtstage.errors import InputError
@@ -187,13 +188,17 @@ class _Session:
         try:
             return NightWriter(self._settings.out or make_dated_folder(night.started), resume=False)
         except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise InputError(
+                    f"Cannot record into {error.filename}: {error.strerror}. "
+                    "Choose another --out, or give --no-record."
+                ) from error
             logger.warning("The night cannot be recorded: %s. Staging goes on.", error)
             return None
 
 
 def _metadata(settings: Settings, stager: Stager, acquisition: Acquisition) -> dict[str, Any]:
-    info: SourceInfo = acquisition.info
-    unit, beginning = acquisition.calibration.unit, acquisition.beginning
+    info, unit, beginning = acquisition.info, acquisition.calibration.unit, acquisition.beginning
     is_file = settings.model is not None and Path(settings.model).is_file()
     return {
         "source": {
