@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtstage.features.levels import Levels
 from rtstage.kernel import kernel
 from rtstage.result import Floats
 from rtstage.step import Part, Step
 
-LOG_FLOOR = 1e-6
+_TINY = 1e-6
 
 # These are part of what a stored model means: to change one, add a new kind of step.
 _SHORT, _MEDIUM, _LONG = 3.0, 12.0, 40.0  # trailing averages, in epochs
@@ -56,7 +57,7 @@ class Context(Step):
         self._start[_DOUBT, :inputs] = part.take("offset_variance", inputs)
         self._start[_SPREAD, :inputs] = part.take("spread", inputs)
         self._start[_BELIEF, : self._stages] = 1 / self._stages
-        self.outputs = 4 * views + 3 * axes + 3 * inputs + 4 * self._stages + 1
+        self.outputs = 4 * views + 3 * axes + 4 * inputs + 4 * self._stages + 1
 
     def new_state(self) -> Floats:
         return self._start.copy()
@@ -89,54 +90,14 @@ def output_names(
         *(
             f"{name} {how}"
             for name in columns
-            for how in ("scaled", "short scaled", "restlessness")
+            for how in ("scaled", "short scaled", "restlessness", "over its low")
         ),
         *(f"{stage} {when}" for stage in stages for when in ("guess", "recent", "cycle", "night")),
         "epochs so far",
     ]
 
 
-class Levels:
-    """Table columns on a scale where a device's response is a plain offset."""
-
-    def __init__(self, part: Part, inputs: int) -> None:
-        self._logged = part.take("logged", inputs)
-        self._mix = part.take("mix", inputs, inputs)
-        self._mean = part.take("mean", inputs)
-        self._covariance = part.take("covariance", inputs, inputs)
-
-    def of(self, rows: Floats) -> Floats:
-        levels, complete = _levels(rows, self._logged, self._mix)
-        if not complete:
-            self._fill(levels)
-        return levels
-
-    def _fill(self, levels: Floats) -> None:
-        """Estimate the columns that a table lacks from those that it has."""
-        absent = ~np.isfinite(levels)
-        for lacks in np.unique(absent[absent.any(axis=1)], axis=0):
-            rows, has = np.flatnonzero((absent == lacks).all(axis=1)), ~lacks
-            known = self._covariance[np.ix_(has, has)]
-            weights = np.linalg.lstsq(known, self._covariance[np.ix_(has, lacks)], rcond=1e-9)[0]
-            deviations = levels[np.ix_(rows, has)] - self._mean[has]
-            levels[np.ix_(rows, lacks)] = self._mean[lacks] + deviations @ weights
-
-
-@kernel
-def _levels(rows: Floats, logged: Floats, mix: Floats) -> tuple[Floats, bool]:
-    levels = np.zeros(rows.shape)
-    complete = True
-    for index in range(len(rows)):
-        for source in range(len(mix)):
-            value = rows[index, source]
-            value = math.log(abs(value) + LOG_FLOOR) if logged[source] else value
-            complete &= np.isfinite(value)
-            for column in range(len(mix)):
-                if mix[column, source]:  # a NaN must reach only the levels that use it
-                    levels[index, column] += mix[column, source] * value
-    return levels, complete
-
-
+# The rows of the state.
 (
     _COUNT,
     _OFFSET,
@@ -147,13 +108,14 @@ def _levels(rows: Floats, logged: Floats, mix: Floats) -> tuple[Floats, bool]:
     _LEVEL_BEFORE,
     _LEVEL_SHORT,
     _CHANGE,
+    _LOW,
     _VIEW_SHORT,
     _VIEW_MEDIUM,
     _VIEW_LONG,
     _BACK_1,
     _BACK_2,
     _SHARES,
-) = range(15)
+) = range(16)
 _STATE_ROWS = _SHARES + len(_HISTORY)
 
 
@@ -268,21 +230,21 @@ def _write_averages(
 
 @kernel
 def _write_scaled(level: Floats, count: float, state: Floats, row: Floats) -> int:
-    """Robust scaling: every step of the centre and of the spread is bounded by the spread."""
-    centre, spread = state[_CENTRE], state[_SPREAD]
+    """Robust scaling: each step of the centre and of the spread is bounded by the spread."""
+    centre, spread, low = state[_CENTRE], state[_SPREAD], state[_LOW]
     for i in range(len(level)):
         if count == 1:
-            centre[i] = state[_LEVEL_BEFORE, i] = level[i]
+            centre[i] = low[i] = level[i]
         error = level[i] - centre[i]
         centre[i] += 1.5 * min(max(error, -spread[i]), spread[i]) / count
         deviation = min(abs(error), _OUTLIER_SD * spread[i])
         spread[i] += (deviation - spread[i]) / (count + _SPREAD_PRIOR_EPOCHS)
-        short = _average(state[_LEVEL_SHORT], i, level[i], _SHORT, count)
-        change = _average(
-            state[_CHANGE], i, abs(level[i] - state[_LEVEL_BEFORE, i]), _RESTLESS, count
-        )
+        change = abs(level[i] - state[_LEVEL_BEFORE, i]) if count > 1 else 0.5 * spread[i]
         state[_LEVEL_BEFORE, i] = level[i]
-        row[3 * i] = (level[i] - centre[i]) / (spread[i] + LOG_FLOOR)
-        row[3 * i + 1] = (short - centre[i]) / (spread[i] + LOG_FLOOR)
-        row[3 * i + 2] = math.log(change + 0.03)
-    return 3 * len(level)
+        short = _average(state[_LEVEL_SHORT], i, level[i], _SHORT, count)
+        low[i] += min(short - low[i], spread[i]) / (_MEMORY if short > low[i] else _SHORT)
+        row[4 * i] = (level[i] - centre[i]) / (spread[i] + _TINY)
+        row[4 * i + 1] = (short - centre[i]) / (spread[i] + _TINY)
+        row[4 * i + 2] = math.log(_average(state[_CHANGE], i, change, _RESTLESS, count) + 0.03)
+        row[4 * i + 3] = short - low[i]
+    return 4 * len(level)

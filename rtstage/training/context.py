@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from rtstage.features.context import Levels, output_names
+from rtstage.features.context import output_names
+from rtstage.features.levels import Levels
 from rtstage.result import Floats
 from rtstage.step import Part
 from rtstage.training.devices import BANDS_HZ, Devices

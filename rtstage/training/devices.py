@@ -74,19 +74,19 @@ class Devices:
     def variants(self, night: Night, rng: np.random.Generator) -> Iterator[tuple[Night, float]]:
         """The night and its variants, each with the share of its epochs to train on."""
         levels, labels = night
-        yield night, 0.3
+        yield night, 0.27
         for _ in range(3):
-            yield Night(self.rerecord(levels, rng), labels), 0.11
+            yield Night(self.rerecord(levels, rng), labels), 0.1
         length = max(len(labels) // 6, _MIN_EPOCHS)
         for start in rng.integers(max(len(labels) - _MIN_EPOCHS, 1), size=6):
             nap = slice(start, start + length)
-            yield Night(self.rerecord(levels, rng)[nap], labels[nap]), 0.17
+            yield Night(self.rerecord(levels, rng)[nap], labels[nap]), 0.15
         # Nights that lack some stages keep the model from expecting the usual mix.
         for _ in range(4):
             present = rng.random(labels.max() + 2) < 0.5
             present[0], present[-1] = True, False
             if (kept := present[labels]).sum() >= _MIN_EPOCHS:
-                yield Night(self.rerecord(levels, rng)[kept], labels[kept]), 0.085
+                yield Night(self.rerecord(levels, rng)[kept], labels[kept]), 0.16
 
     def rerecord(self, levels: Floats, rng: np.random.Generator) -> Floats:
         bands = levels[:, self._bands]
@@ -104,9 +104,9 @@ class Devices:
 
     def _response(self, rng: np.random.Generator) -> Floats:
         """Each band's log gain under a smooth tilt, and perhaps a high-pass and a low-pass."""
-        octaves = np.log(_GRID_HZ / 6)
-        ripple = rng.normal(0, 0.25) * np.cos(1.2 * octaves + rng.uniform(0, 2 * np.pi))
-        gain = np.exp(rng.normal(0, 0.35) * octaves + ripple)
+        log_hz = np.log(_GRID_HZ / 6)
+        ripple = rng.normal(0, 0.33) * np.cos(1.2 * log_hz + rng.uniform(0, 2 * np.pi))
+        gain = np.exp(rng.normal(0, 0.45) * log_hz + ripple)
         if rng.random() < 0.5:
             gain /= 1 + (rng.uniform(0.3, 1.3) / _GRID_HZ) ** rng.choice([2, 4, 8])
         if rng.random() < 0.5:

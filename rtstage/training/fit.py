@@ -14,6 +14,7 @@ from rtstage.files.tables import Table
 from rtstage.result import Floats
 from rtstage.stages import CLASSES
 from rtstage.step import Part
+from rtstage.training import metrics
 from rtstage.training.balance import balanced
 from rtstage.training.context import fit_context, suits_context
 from rtstage.training.recipes import CLASSIFIERS, SMOOTHERS, TRANSFORMS, Recipe
@@ -70,7 +71,20 @@ def fit_model(
             "epochs": sum(int((night.labels >= 0).sum()) for night in nights),
         },
     }
+    if held_out:
+        metadata["figures"] = _trial_figures(held_out, parts[-1], len(classes))
     return Model(recipe.classifier, metadata, parts)
+
+
+def _trial_figures(held_out: list[Night], smoother: Part, classes: int) -> dict[str, object]:
+    answers = [run_steps([smoother], night.rows).argmax(axis=1) for night in held_out]
+    truth = np.concatenate([night.labels for night in held_out])
+    counts = metrics.confusion(truth, np.concatenate(answers), classes)
+    return {
+        "method": "a lighter fit without every third person, scored on those people",
+        "kappa": metrics.kappa(counts),
+        "macro_f1": metrics.macro_f1(counts),
+    }
 
 
 def scored_nights(
@@ -178,7 +192,9 @@ def _with_context(
         if not len(labels):
             continue
         for variant, share in fitted.devices.variants(Night(fitted.levels.of(rows), labels), rng):
-            chosen = rng.random(len(variant.labels)) < share * keep
+            # A night's first epochs are few, and look unlike the rest: they have no context yet.
+            emphasis = 1 + 6 / (1 + np.arange(len(variant.labels)))
+            chosen = rng.random(len(variant.labels)) < share * keep * emphasis
             outputs = context.follow(np.ascontiguousarray(variant.rows), context.new_state())
             sampled.append(Night(outputs[chosen], variant.labels[chosen]))
     return fitted.part, fitted.names, sampled

@@ -74,7 +74,7 @@ def baum_welch(samples: Samples) -> Any:
     except ImportError as error:
         raise InputError(
             "Training a Gaussian HMM needs hmmlearn, which is optional. Install it with "
-            "`pip install 'rtstage[recipes]'`."
+            "`pip install hmmlearn`."
         ) from error
     logging.getLogger("hmmlearn").setLevel(logging.ERROR)  # it warns of every slow restart
     stride = len(samples.rows) // _HMM_ROWS + 1

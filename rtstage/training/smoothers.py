@@ -20,11 +20,14 @@ def fit_forward(
     """`held_out` has a classifier's probabilities for people whom it was not trained on."""
     counts = count_transitions(hypnograms, len(class_weights))
     prior = counts.sum(axis=1) / counts.sum()
+    # Most nights start awake. A third of the belief is kept for those that do not.
+    firsts = [labels[labels >= 0][0] for labels in hypnograms if (labels >= 0).any()]
+    starts = np.bincount(firsts, minlength=len(prior)) / len(firsts)
 
     def part(sharpness: float) -> Part:
         arrays = {
             "transitions": temper(counts, _TRANSITION_POWER),
-            "initial": prior,
+            "initial": (starts + prior / 2) / (starts.sum() + 0.5),
             "weights": (class_weights / prior**_PRIOR_POWER) ** sharpness,
             "sharpness": np.array(sharpness),
             "floor": np.array(_FLOOR),

@@ -1,0 +1,68 @@
+import io
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from rtstage import InputError
+from rtstage.classify.model import load_model
+from rtstage.files.tables import read_table
+from rtstage.stages import CLASSES
+from rtstage.training import fit
+from rtstage.training.adapt import adapt_model
+from rtstage.training.predict import predict
+from rtstage.training.recipes import RECIPES
+
+
+@pytest.fixture(scope="module")
+def tables(data):
+    return [read_table(path) for path in sorted((data / "sleep-edf").glob("SC4??1.npz"))[:11]]
+
+
+def accuracy(model, table):
+    return np.mean(predict(model, table).probabilities.argmax(axis=1) == table.labels(CLASSES[5]))
+
+
+def stored(model):
+    file = io.BytesIO()
+    model.write(file)
+    return file.getvalue()
+
+
+def test_a_calibrated_model_of_nine_people_stages_two_others(tables, monkeypatch):
+    monkeypatch.setattr(fit, "_MAX_ROWS", 8000)
+    monkeypatch.setattr(fit, "_CALIBRATION_ROWS", 4000)
+    model = fit.fit_model(tables[:9], RECIPES["knn"])
+    assert all(accuracy(model, table) > 0.7 for table in tables[9:])
+    assert model.parts[-1].arrays["sharpness"] != 1
+    assert 0.5 < model.metadata["figures"]["kappa"] < 1
+
+
+def test_adapting_learns_a_scorers_habit_and_survives_the_file(tables, tmp_path):
+    night, other = (
+        replace(t, stages=np.where(t.stages == "REM", "N1", t.stages)) for t in tables[:2]
+    )
+    night = replace(night, stages=np.where(tables[0].stages == "S1", "REM", night.stages))
+    base = load_model("default")
+    (tmp_path / "mine.npz").write_bytes(stored(adapt_model(base, [night])))
+    adapted = load_model(tmp_path / "mine.npz")
+    assert accuracy(adapted, other) > accuracy(base, other) + 0.03
+    np.testing.assert_allclose(predict(adapted, other).evidence.sum(axis=1), 1, atol=1e-3)
+
+
+def test_adapting_leaves_alone_a_stage_that_the_nights_lack(tables):
+    without_rem = replace(
+        tables[0], stages=np.where(tables[0].stages == "REM", "UNS", tables[0].stages)
+    )
+    base = load_model("default")
+    before, after = (
+        predict(m, tables[1]).evidence for m in (base, adapt_model(base, [without_rem]))
+    )
+    np.testing.assert_array_equal(after[:, 4], before[:, 4])
+    assert np.abs(after - before).max() > 0.05
+
+
+def test_one_stage_is_too_little_to_learn_from(tables):
+    awake = replace(tables[0], stages=np.full(len(tables[0].stages), "W"))
+    with pytest.raises(InputError, match="two stages"):
+        fit.fit_model([awake], RECIPES["forest"])
