@@ -47,7 +47,13 @@ def main(
     _print_row("Kappa", *stagers)
     _print_row(*["---"] * (len(stagers) + 1))
     for name, nights in _test_sets(data).items():
-        _print_row(name, *(f"{_kappa(stage, nights):.3f}" for stage in stagers.values()))
+        is_altered = name[0].isdigit() or name.startswith("at gain")
+        kappas = [
+            # Re-running YASA takes minutes a night.
+            "" if is_altered and stage is _yasa_live else f"{_kappa(stage, nights):.3f}"
+            for stage in stagers.values()
+        ]
+        _print_row(name, *kappas)
     if folds:
         print()
         _print_row("Five folds", "Kappa", "Macro-F1", "Calibration error", "Changes an hour")

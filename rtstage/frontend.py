@@ -13,7 +13,6 @@ from rtstage.result import ENGINE_RATE_HZ, SECOND, Block, Floats, Seconds
 
 MIN_RATE_HZ, MAX_RATE_HZ = 100, 2048
 _QUARTER_SAMPLES = ENGINE_RATE_HZ // 4
-_QUARTER_BYTES = np.dtype((np.void, QUARTER.itemsize))  # copies far faster than named fields
 
 
 class FrontEnd:
@@ -37,7 +36,7 @@ class FrontEnd:
         self._waiting_uv = np.empty(self._quarter_end + 1)
         self._waiting = 0
         self._open_signal_uv = np.empty(0)
-        self._open_quarters = np.empty(0, _QUARTER_BYTES)
+        self._open_quarters = np.empty(0, QUARTER)
 
     def push(self, samples_uv: Floats, *, poor_contact: bool = False) -> Block | None:
         """The quarter seconds that these samples completed, if any."""
@@ -67,17 +66,18 @@ class FrontEnd:
         return self._resampler.process(raw_uv, first_quarter, count), quarters
 
     def _close_seconds(self, signal_uv: Floats, quarters: Quarters, first_second: int) -> Seconds:
-        packed = quarters.view(_QUARTER_BYTES)
         if len(self._open_quarters):
             signal_uv = np.concatenate((self._open_signal_uv, signal_uv))
-            packed = np.concatenate((self._open_quarters, packed))
-        count = len(packed) // 4
+            # As bytes, because NumPy is slow to join named fields.
+            joined = bytearray(self._open_quarters.tobytes() + quarters.tobytes())
+            quarters = np.frombuffer(joined, QUARTER)
+        count = len(quarters) // 4
         self._open_signal_uv = signal_uv[count * ENGINE_RATE_HZ :]
-        self._open_quarters = packed[count * 4 :]
+        self._open_quarters = quarters[count * 4 :]
         seconds = np.zeros(count, SECOND)
         if count:
             if self._last_poor_second >= first_second:
                 seconds["contact"][: self._last_poor_second + 1 - first_second] = True
             describe_seconds(signal_uv, ENGINE_RATE_HZ, seconds)
-            self._quality.process(packed.view(QUARTER), seconds)
+            self._quality.process(quarters, seconds)
         return seconds

@@ -20,7 +20,16 @@ _VECTORISABLE = {"reassoc", "contract", "nsz", "arcp"}
 
 def kernel(function: Function) -> Function:
     """Compile on first call. The cache lies beside the source, or else in the user's cache."""
-    options = {"nogil": True, "fastmath": _VECTORISABLE, "error_model": "numpy"}
+    return _compile(function, _VECTORISABLE)
+
+
+def ordered_kernel(function: Function) -> Function:
+    """A kernel whose sums keep their order: in a recursion, the order sets the speed."""
+    return _compile(function, {"contract"})
+
+
+def _compile(function: Function, liberties: set[str]) -> Function:
+    options = {"nogil": True, "fastmath": liberties, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere is writable

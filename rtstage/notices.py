@@ -9,7 +9,7 @@ from logging.handlers import BufferingHandler
 
 def printable(text: str) -> str:
     """Labels come from files and streams, and must not steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+    return "".join(c if c.isprintable() else "?" for c in text)
 
 
 @contextmanager

@@ -37,7 +37,7 @@ class Blend(Step):
         base = self._base.apply(rows, state)
         own = (self._own.apply(rows, np.empty(0)) + 1e-9) * self._learned
         own *= (base * self._learned).sum(axis=1, keepdims=True) / own.sum(axis=1, keepdims=True)
-        return base + self._own_share * self._learned * (own - base)
+        return np.asarray(base + self._own_share * self._learned * (own - base))
 
     def patterns(self, row: Floats) -> tuple[str, ...] | None:
         return self._base.patterns(row)

@@ -42,7 +42,7 @@ def _vote(rows: Floats, axes: NDArray[np.float32], shares: Floats, k: int) -> Fl
                 nearest[rank] = nearest[rank - 1]
                 rank -= 1
             nearest[rank] = centre
-        for centre in nearest:
+        for neighbour in nearest:
             for column in range(shares.shape[1]):
-                votes[index, column] += shares[centre, column] / k
+                votes[index, column] += shares[neighbour, column] / k
     return votes

@@ -53,13 +53,17 @@ def _options(
     """Real-time sleep staging from one channel of EEG."""
 
 
+def _tell(message: str) -> None:
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
 class _Notices(logging.Handler):
     """Looks up stderr each time, because progress bars and the live view replace it."""
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         try:
-            print(prefix + printable(record.getMessage()), file=sys.stderr, flush=True)
+            _tell(prefix + record.getMessage())
         except (OSError, ValueError):
             return  # a closed stderr must not end a night
 
@@ -75,10 +79,10 @@ def main() -> None:
     try:
         app(prog_name="rtstage")
     except InputError as error:
-        print(printable(str(error)), file=sys.stderr)
+        _tell(str(error))
         sys.exit(2)
     except OSError as error:
-        print(printable(str(error)), file=sys.stderr)
+        _tell(str(error))
         sys.exit(1)
     except SystemExit as stop:
         sys.exit(0 if stop.code == 130 else stop.code)  # Ctrl-C is a normal end

@@ -9,14 +9,14 @@ import math
 import numpy as np
 
 from rtstage.dsp.quarters import Quarters
-from rtstage.kernel import kernel
+from rtstage.kernel import ordered_kernel
 from rtstage.result import Floats
 
 HIGH_PASS_HZ = 0.16
 NOTCH_WIDTH_HZ = 3.0
 _DEAD_SPAN_UV = 0.01
 _OVERLOAD_UV = 1000.0
-_LEVEL_UV, _SEEDS_DUE = 6, 7  # after the three sections' two delays each
+_LEVEL_UV, _SEEDS_DUE = 8, 9  # after the last two values of the input and of each section
 
 
 def design_sections(rate_hz: float) -> Floats:
@@ -50,7 +50,7 @@ def _high_pass(rate_hz: float) -> list[float]:
 class Filters:
     def __init__(self, rate_hz: float) -> None:
         self._sections = design_sections(rate_hz)
-        self._state = np.zeros(8)
+        self._state = np.zeros(10)
         self._state[_SEEDS_DUE] = 1
 
     def process(self, samples_uv: Floats, quarters: Quarters) -> None:
@@ -58,11 +58,11 @@ class Filters:
         _filter(samples_uv, quarters, self._sections, self._state)
 
 
-@kernel
+@ordered_kernel
 def _filter(samples_uv: Floats, quarters: Quarters, sections: Floats, state: Floats) -> None:
-    b00, b01, b02, _, a01, a02 = sections[0]
-    b10, b11, b12, _, a11, a12 = sections[1]
-    b20, b21, b22, _, a21, a22 = sections[2]
+    b00, b01, _, _, a01, a02 = sections[0]  # each numerator is symmetric
+    b10, b11, _, _, a11, a12 = sections[1]
+    b20, b21, _, _, a21, a22 = sections[2]
     start = 0
     for index in range(len(quarters)):
         quarter = quarters[index]
@@ -76,24 +76,21 @@ def _filter(samples_uv: Floats, quarters: Quarters, sections: Floats, state: Flo
             state[_SEEDS_DUE] -= 1
             state[:_LEVEL_UV] = 0.0
             state[_LEVEL_UV] = quarter["mean_uv"]
-        z00, z01, z10, z11, z20, z21, level_uv, _ = state
+        x1, x2, u1, u2, v1, v2, y1, y2, level_uv, _ = state
         hum_energy = 0.0
         total_uv = 0.0
         for i in range(len(samples)):
             x = samples[i] - level_uv
-            u = b00 * x + z00
-            z00 = (b01 * x + z01) - a01 * u
-            z01 = b02 * x - a02 * u
-            v = b10 * u + z10
-            z10 = (b11 * u + z11) - a11 * v
-            z11 = b12 * u - a12 * v
-            y = b20 * v + z20
-            z20 = (b21 * v + z21) - a21 * y
-            z21 = b22 * v - a22 * y
+            # The newest output comes in last, so that a sample waits for one multiply-add only.
+            u = b00 * (x + x2) + b01 * x1 - a02 * u2 - a01 * u1
+            v = b10 * (u + u2) + b11 * u1 - a12 * v2 - a11 * v1
+            y = b20 * (v + v2) + b21 * v1 - a22 * y2 - a21 * y1
+            x1, x2, u1, u2, v1, v2, y1, y2 = x, x1, u, u1, v, v1, y, y1
             hum_energy += (x - v) * (x - v)
             total_uv += y
             samples[i] = y
-        state[0], state[1], state[2], state[3], state[4], state[5] = z00, z01, z10, z11, z20, z21
+        for slot, value in enumerate((x1, x2, u1, u2, v1, v2, y1, y2)):
+            state[slot] = value
         quarter["hum_energy"] = hum_energy
         if abs(total_uv) > _OVERLOAD_UV * len(samples):
             state[_SEEDS_DUE] = max(state[_SEEDS_DUE], 1)

@@ -16,7 +16,7 @@ _TAP_MULTIPLE = 32  # padding that spares the vector loop a scalar tail
 
 
 def design_phases(rate_hz: float) -> NDArray[np.float32]:
-    """(phases, taps), oldest sample first. Row p is for outputs p/100 of a sample after an input."""
+    """(phases, taps), oldest sample first. Row p lies p/100 of a sample after an input."""
     taps = math.ceil((2 * DELAY_S * rate_hz + 1) / _TAP_MULTIPLE) * _TAP_MULTIPLE
     age_s = (np.arange(taps)[::-1] + np.arange(_PHASES)[:, None] / _PHASES) / rate_hz
     position = age_s / DELAY_S - 1

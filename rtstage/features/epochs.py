@@ -12,7 +12,6 @@ from rtstage.result import ENGINE_RATE_HZ, FLAGS, SECOND, Block, Floats, Seconds
 from rtstage.stages import ARTEFACT, UNSCORED
 
 MIN_QUALITY = 0.5
-_SECOND_BYTES = np.dtype((np.void, SECOND.itemsize))  # copies far faster than named fields
 _FLAGS_OF_MASK = [
     tuple(flag for bit, flag in enumerate(FLAGS) if mask >> bit & 1)
     for mask in range(2 ** len(FLAGS))
@@ -38,7 +37,8 @@ class Epochs:
         self._length_s = epoch_seconds
         # The last epoch, then the one in progress: a provisional window spans both.
         self._signal_uv = np.zeros(2 * epoch_seconds * ENGINE_RATE_HZ)
-        self._seconds = np.zeros(2 * epoch_seconds, _SECOND_BYTES)
+        # As bytes, because NumPy is slow to copy named fields.
+        self._seconds = bytearray(epoch_seconds * SECOND.itemsize)
         self._samples_done = self._seconds_done = 0
 
     def add(self, block: Block) -> None:
@@ -51,9 +51,7 @@ class Epochs:
         if len(block.seconds):
             done = self._seconds_done
             self._seconds_done += len(block.seconds)
-            self._seconds[self._length_s + done : self._length_s + self._seconds_done] = (
-                block.seconds.view(_SECOND_BYTES)
-            )
+            self._seconds += block.seconds.tobytes()
             so_far_uv = self._signal_uv[origin : origin + self._seconds_done * ENGINE_RATE_HZ]
             for feature_set in self._sets:
                 feature_set.prepare(so_far_uv, done)
@@ -62,12 +60,12 @@ class Epochs:
         """The window that ends with the last whole second. At an epoch's end, starts the next."""
         start_s, stop_s = self._seconds_done, self._seconds_done + self._length_s
         signal_uv = self._signal_uv[start_s * ENGINE_RATE_HZ : stop_s * ENGINE_RATE_HZ]
-        packed = self._seconds[start_s:stop_s].copy()
+        packed = self._seconds[start_s * SECOND.itemsize :]
         complete = start_s == self._length_s
-        window = self._describe(signal_uv, packed.view(SECOND), prepared=complete)
+        window = self._describe(signal_uv, np.frombuffer(packed, SECOND), prepared=complete)
         if complete:
             self._signal_uv[: len(signal_uv)] = signal_uv
-            self._seconds[: len(packed)] = packed
+            self._seconds[:] = packed
             self._samples_done = self._seconds_done = 0
         return window
 

@@ -9,7 +9,7 @@ from rtstage.acquire import liblsl
 from rtstage.acquire.lsl_search import Stream, list_streams
 from rtstage.acquire.lsl_source import channel_labels
 from rtstage.errors import InputError
-from rtstage.outputs.terminal import printable
+from rtstage.notices import printable
 
 logger = logging.getLogger(__name__)
 

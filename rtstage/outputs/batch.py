@@ -17,7 +17,7 @@ from rtstage.errors import InputError
 from rtstage.files.exports import FORMATS, Staged, check_export, export
 from rtstage.files.recording import NIGHT_SIGNAL, check_rate_option, open_recording, signal_file
 from rtstage.files.units import check_unit_options
-from rtstage.notices import held_notices
+from rtstage.notices import held_notices, printable
 from rtstage.offline import stage_recording, stager_for
 from rtstage.outputs.lines import json_line, plain_line
 from rtstage.outputs.night_folder.reader import EPOCHS_FILE, EVENTS_FILE, METADATA_FILE
@@ -199,7 +199,7 @@ def _run_in_parallel(jobs: list[_Job]) -> int:
                 named = text.startswith(str(job.source))
                 logger.log(level, "%s", text if named else f"{job.source}: {text}")
             if outcome.lines and not job.as_json:
-                print("#", "".join(c if c.isprintable() else "?" for c in str(job.source)))
+                print("#", printable(str(job.source)))
             for line in outcome.lines:
                 print(line, flush=True)
             statuses.append(outcome.status)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from rtstage.errors import InputError
 from rtstage.files.atomic import atomic_write, check_target
+from rtstage.notices import printable
 
 INK, MUTED, RULE = "#1d2330", "#626a7a", "#e2e4ea"  # as in page.css
 PHONE_WIDTH_IN = 3.9
@@ -46,7 +47,7 @@ class Html(str):
 def escape(content: object) -> Html:
     if isinstance(content, Html):
         return content
-    return Html(html.escape("".join(c if c.isprintable() else "?" for c in str(content))))
+    return Html(html.escape(printable(str(content))))
 
 
 def tag(name: str, /, *children: object, **attributes: object) -> Html:

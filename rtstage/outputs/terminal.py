@@ -9,6 +9,7 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
+from rtstage.notices import printable
 from rtstage.outputs.base import Connection, NightInfo, Output
 from rtstage.outputs.legend import FAULTS, STAGES, top_down
 from rtstage.result import ENGINE_RATE_HZ, Block, Event, Result
@@ -16,10 +17,6 @@ from rtstage.stages import UNUSABLE
 
 _BAR_WIDTH = 10
 _REDRAW_S = 0.2
-
-
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() else "?" for c in text)
 
 
 class TerminalView(Output):

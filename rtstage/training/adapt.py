@@ -37,7 +37,7 @@ def adapt_model(base: Model, tables: Sequence[Table], *, seed: int = 0) -> Model
             "Add a night."
         )
     own_share = epochs / (epochs + _EPOCHS_FOR_HALF_THE_SAY)
-    blended = blend(classifier, fit_forest(samples).part, own_share, learned * 1.0)
+    blended = blend(classifier, fit_forest(samples).part, own_share, learned.astype(float))
 
     before = base.metadata.get("training", {})
     training = before | {

@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
 
 from rtstage.classify.trees import LEAF
+from rtstage.result import Floats
 from rtstage.step import Part
-from rtstage.training.samples import Fitted, Samples
+from rtstage.training.samples import Fitted, Labels, Samples
 
 _TREES = 100
 _ROWS_PER_TREE = 40_000
 _COLUMNS_PER_SPLIT = 10
+_ROUNDS = 160
+_BOOSTED_COLUMNS, _TRIAL_ROWS = 120, 20_000
 _HALF_PRECISION_LEAVES = 100_000  # above this, size matters more than the fourth decimal
 _NEVER = -30.0  # the score of a class that was not in the training data
 
@@ -32,19 +35,31 @@ def fit_forest(samples: Samples) -> Fitted:
 
 
 def fit_boosted(samples: Samples) -> Fitted:
-    boosted = HistGradientBoostingClassifier(
-        learning_rate=0.1,
-        max_iter=120,
-        max_leaf_nodes=31,
-        min_samples_leaf=min(100, max(len(samples.rows) // 100, 2)),
+    """A round's cost grows with the columns, so a short trial first picks those worth having."""
+    kept = np.arange(samples.rows.shape[1])
+    if len(kept) > _BOOSTED_COLUMNS:
+        step = len(samples.rows) // _TRIAL_ROWS + 1
+        trial = _boost(samples.rows[::step], samples.labels[::step], samples.seed, _ROUNDS // 8)
+        used = flatten_boosted(trial, len(samples.classes)).arrays["features"]
+        splits = np.bincount(used[used != LEAF], minlength=len(kept))
+        kept = np.argsort(-splits, kind="stable")[:_BOOSTED_COLUMNS]
+    boosted = _boost(samples.rows[:, kept], samples.labels, samples.seed, _ROUNDS)
+    arrays = dict(flatten_boosted(boosted, len(samples.classes)).arrays)
+    arrays["features"] = np.append(kept, LEAF).astype(np.int16)[arrays["features"]]
+    return Fitted(Part("boosted", arrays))
+
+
+def _boost(rows: Floats, labels: Labels, seed: int, rounds: int) -> Any:
+    return HistGradientBoostingClassifier(
+        learning_rate=min(12 / rounds, 0.3),
+        max_iter=rounds,
+        min_samples_leaf=min(200, max(len(rows) // 200, 2)),
         l2_regularization=10,
         max_features=0.2,
         max_bins=63,
         early_stopping=False,
-        random_state=samples.seed,
-    )
-    boosted.fit(samples.rows.astype(np.float32), samples.labels)
-    return Fitted(flatten_boosted(boosted, len(samples.classes)))
+        random_state=seed,
+    ).fit(rows.astype(np.float32), labels)
 
 
 def flatten_forest(forest: Any, classes: int) -> Part:

@@ -152,9 +152,9 @@ def test_the_gaussian_hmm_is_hmmlearns_forward_step_and_finds_the_stages():
     assert np.mean(run_steps([part], samples.rows).argmax(axis=1) == samples.labels) > 0.85
 
 
-def test_without_hmmlearn_the_extra_is_named(monkeypatch):
+def test_without_hmmlearn_the_remedy_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "hmmlearn.hmm", None)
-    with pytest.raises(InputError, match=r"rtstage\[recipes\]"):
+    with pytest.raises(InputError, match="pip install hmmlearn"):
         CLASSIFIERS["gaussian-hmm"](blobs([0, 1]))
 
 

@@ -13,10 +13,10 @@ def model():
     return load_model("default")
 
 
-def rows_of(model, gain=1):
+def rows_of(model):
     front_end, epochs, rows = FrontEnd(100), Epochs(model.columns, 30), []
     for samples in simulate_night(rate_hz=100, hours=1).samples_uv[:360_000].reshape(-1, 3000):
-        epochs.add(front_end.push(gain * samples))
+        epochs.add(front_end.push(samples))
         rows.append(epochs.latest().row)
     return np.array(rows)
 
@@ -33,9 +33,9 @@ def test_a_table_at_once_equals_epoch_by_epoch(model):
 
 
 def test_the_gain_cancels(model):
-    """Not exactly: the wavelet entropies add 1 µV² to the energy."""
-    half, full = context_of(model, rows_of(model, 0.5)), context_of(model, rows_of(model))
-    assert (np.abs(half - full) <= 0.05 * full.std(axis=0) + 1e-3).all()
+    rows = rows_of(model)
+    louder = rows * [16 if c.endswith(("variance", "activity")) else 1 for c in model.columns]
+    np.testing.assert_allclose(context_of(model, louder), context_of(model, rows), atol=1e-3)
 
 
 def test_a_wild_epoch_is_soon_forgotten(model):

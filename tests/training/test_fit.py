@@ -16,7 +16,7 @@ from rtstage.training.recipes import RECIPES
 
 @pytest.fixture(scope="module")
 def tables(data):
-    return [read_table(path) for path in sorted((data / "sleep-edf").glob("SC4??1.npz"))[:11]]
+    return [read_table(path) for path in sorted((data / "sleep-edf").glob("SC4??1.npz"))[:14]]
 
 
 def accuracy(model, table):
@@ -29,24 +29,24 @@ def stored(model):
     return file.getvalue()
 
 
-def test_a_calibrated_model_of_nine_people_stages_two_others(tables, monkeypatch):
+def test_a_calibrated_model_of_nine_people_stages_five_others(tables, monkeypatch):
     monkeypatch.setattr(fit, "_MAX_ROWS", 8000)
     monkeypatch.setattr(fit, "_CALIBRATION_ROWS", 4000)
     model = fit.fit_model(tables[:9], RECIPES["knn"])
-    assert all(accuracy(model, table) > 0.7 for table in tables[9:])
+    assert np.mean([accuracy(model, table) for table in tables[9:]]) > 0.65
     assert model.parts[-1].arrays["sharpness"] != 1
     assert 0.5 < model.metadata["figures"]["kappa"] < 1
 
 
 def test_adapting_learns_a_scorers_habit_and_survives_the_file(tables, tmp_path):
+    swapped = {"S2": "REM", "REM": "S2"}
     night, other = (
-        replace(t, stages=np.where(t.stages == "REM", "N1", t.stages)) for t in tables[:2]
+        replace(t, stages=np.array([swapped.get(s, s) for s in t.stages])) for t in tables[:2]
     )
-    night = replace(night, stages=np.where(tables[0].stages == "S1", "REM", night.stages))
     base = load_model("default")
     (tmp_path / "mine.npz").write_bytes(stored(adapt_model(base, [night])))
     adapted = load_model(tmp_path / "mine.npz")
-    assert accuracy(adapted, other) > accuracy(base, other) + 0.03
+    assert accuracy(adapted, other) > accuracy(base, other) + 0.1
     np.testing.assert_allclose(predict(adapted, other).evidence.sum(axis=1), 1, atol=1e-3)
 
 

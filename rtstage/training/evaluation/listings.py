@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from rtstage.notices import printable
 from rtstage.training.evaluation.figures import UNSTAGED, Figures
 
 _UNDEFINED = "n/a"
@@ -189,7 +190,7 @@ def as_text(figures: Figures) -> str:
         for name, *cells in (header, *rows):
             aligned = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
             lines.append("  ".join(["", name.ljust(widths[0]), *aligned]))
-    return "\n".join("".join(c if c.isprintable() else "?" for c in x.rstrip()) for x in lines)
+    return "\n".join(printable(x.rstrip()) for x in lines)
 
 
 def _agreement(figures: Figures) -> list[str]:
