@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test lint install models
 
 demo: .venv/.runs
 	$(BIN)/rtstage demo
@@ -27,3 +27,9 @@ $(BIN)/python:
 .venv/.develops: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/.runs
+
+# make models TABLES=FOLDER, where the folder holds Sleep-EDF's feature tables.
+models: install
+	$(if $(TABLES),,$(error Give TABLES=FOLDER))
+	$(BIN)/rtstage train "$(TABLES)" --classifier forest --out models/default.npz
+	$(BIN)/rtstage train "$(TABLES)" --classifier knn --out models/knn.npz

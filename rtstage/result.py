@@ -13,7 +13,7 @@ Seconds = NDArray[np.void]  # one SECOND record a second
 
 ENGINE_RATE_HZ = 100
 AR_ORDER = 6
-FLAGS = ("missing", "flat", "railed", "contact", "movement", "muscle", "hum")
+FLAGS = ("missing", "flat", "railed", "contact", "movement", "muscle", "hum", "noise")
 
 SECOND = np.dtype(
     [
@@ -30,6 +30,7 @@ SECOND = np.dtype(
         ("movement", "?"),
         ("muscle", "?"),
         ("hum", "?"),
+        ("noise", "?"),  # nothing but white noise, as from an open input
         ("usable", "?"),
     ],
     align=True,

@@ -132,11 +132,10 @@ def _one_channel(samples: ArrayLike) -> Floats:
 
 
 def _rehearse(model: Model, rate_hz: float) -> None:
-    """Stage an epoch of noise and forget it, so that no real sample waits for the compiler."""
-    noise_uv = np.random.default_rng(0).normal(
-        0, 10, samples_before(4 * model.epoch_seconds, rate_hz)
-    )
-    block = FrontEnd(rate_hz).push(noise_uv)
+    """Stage a made-up epoch and forget it, so that no real sample waits for the compiler."""
+    time_s = np.arange(samples_before(4 * model.epoch_seconds, rate_hz)) / rate_hz
+    noise_uv = np.random.default_rng(0).normal(0, 5, len(time_s))
+    block = FrontEnd(rate_hz).push(20 * np.sin(2 * np.pi * 3 * time_s) + noise_uv)
     assert block is not None
     epochs = Epochs(model.columns, model.epoch_seconds)
     epochs.add(block)

@@ -101,3 +101,17 @@ def test_two_percent_of_packets_lost_changes_few_stages(samples, reference):
     packets = samples.reshape(-1, 12)
     packets[np.random.default_rng(0).random(len(packets)) < 0.02] = np.nan
     assert np.mean(stages_of(samples) == reference) >= 0.95
+
+
+@pytest.mark.parametrize("noise_uv", [1, 20, 300])
+def test_an_open_input_is_no_stage_and_does_not_spoil_the_night(samples, reference, noise_uv):
+    noise = np.random.default_rng(0).normal(0, noise_uv, 20 * EPOCH)
+    results = Stager(RATE).push(np.concatenate([noise, samples]))
+    assert all(result.stage == "ART" and "noise" in result.flags for result in results[:20])
+    assert np.mean([result.stage for result in results[20:]] == reference) > 0.9
+
+
+@pytest.mark.parametrize("gain", [0.1, 3])
+def test_a_headband_that_is_moved_in_the_night_is_learned_afresh(samples, reference, gain):
+    samples[100 * EPOCH :] *= gain
+    assert np.mean(stages_of(samples)[150:] == reference[150:]) > 0.85

@@ -142,7 +142,7 @@ def test_the_default_path_loads_no_heavy_library_and_compiles_nothing_after_the_
 import sys, numpy, rtstage
 from numba.core import event
 stager = rtstage.Stager(256, hop=5)
-samples = numpy.random.default_rng(0).normal(0, 20, 256 * 95)
+samples = numpy.random.default_rng(0).normal(0, 2, 256 * 95).cumsum()
 samples[300:900] = samples[9000:20000] = numpy.nan
 with event.install_recorder("numba:compiler_lock") as compiling:
     for chunk in numpy.array_split(samples.astype("f4"), 999):

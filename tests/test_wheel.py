@@ -24,7 +24,7 @@ def test_the_wheel_is_whole_and_caches_its_kernels_where_it_cannot_be_written(tm
     for folder in {module.parent for module in site.rglob("*.py")}:
         (folder / "__pycache__").touch()
 
-    np.savetxt(tmp_path / "night.txt", np.random.default_rng(0).normal(0, 20, 6000))
+    np.savetxt(tmp_path / "night.txt", np.random.default_rng(0).normal(0, 5, 6000).cumsum())
     home = tmp_path / "home"
     environment = {key: value for key, value in os.environ.items() if "CACHE" not in key}
     environment |= {"PYTHONPATH": str(site), "HOME": str(home)}

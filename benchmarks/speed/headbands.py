@@ -61,7 +61,7 @@ def serial_rig() -> Iterator[Rig]:
                 raise RuntimeError("`live` did not open the port")
             # `live` publishes only once it has heard the device. The caller's signal then starts
             # on a whole epoch.
-            opening_uv = np.random.default_rng(0).normal(0, 20, 30 * RATE_HZ)
+            opening_uv = np.random.default_rng(0).normal(0, 1, 30 * RATE_HZ).cumsum()
             emulator.write(opening_uv[:-RATE_HZ])
             with _markers(emulator.port) as markers:
                 rig = Rig(emulator.write, markers, live)

@@ -25,15 +25,19 @@ _MOVEMENT_RATIO, _MOVEMENT_UV = 6.0, 120.0
 _GROSS_MOVEMENT_RATIO, _GROSS_MOVEMENT_UV = 10.0, 300.0
 _NO_EEG_UV = 1500.0
 _BACKGROUND_STEP = 0.002  # in log amplitude, a second
-_LOG_BACKGROUND, _SECONDS_SEEN = range(2)
+# The share of a second's power that its AR model cannot predict: 0.84 to 0.87 for white noise after
+# our own low-pass. Strong muscle comes close, but not for long.
+_WHITE, _NEARLY_WHITE, _NOT_WHITE = 0.8, 0.65, 0.5
+_WHITENESS_S = 8
+_LOG_BACKGROUND, _SECONDS_SEEN, _WHITENESS = range(3)
 
 
 class Quality:
     def __init__(self) -> None:
-        self._state = np.zeros(2)
+        self._state = np.array([0, 0, _WHITE])
 
     def process(self, quarters: Quarters, seconds: Seconds) -> None:
-        """Fill in the quality fields; the Hjorth fields and `contact` are already there."""
+        """Fill in the quality fields; the AR and Hjorth fields and `contact` are already there."""
         _judge(quarters, seconds, self._state)
 
 
@@ -56,7 +60,10 @@ def _judge(quarters: Quarters, seconds: Seconds, state: Floats) -> None:
         flat = not absent and (flat_quarters >= 2 or rms_uv < _FLAT_RMS_UV)
         railed = clipped >= _RAILED_SHARE * samples and span_uv > _RAILED_SPAN_UV
         hum_uv = math.sqrt(hum_energy / samples)
-        dead = absent or flat or railed or second["contact"]
+        whiteness = second["ar_variance"] / (second["activity"] + 1e-12)
+        state[_WHITENESS] += (max(whiteness, _NOT_WHITE) - state[_WHITENESS]) / _WHITENESS_S
+        noise = state[_WHITENESS] > _WHITE and whiteness > _NEARLY_WHITE and not (flat or absent)
+        dead = absent or flat or railed or noise or second["contact"]
         dead = dead or rms_uv > _NO_EEG_UV or hum_uv > _HUM_DROWNS_UV
 
         ratio = rms_uv / math.exp(state[_LOG_BACKGROUND]) if state[_SECONDS_SEEN] else 1.0
@@ -74,6 +81,7 @@ def _judge(quarters: Quarters, seconds: Seconds, state: Floats) -> None:
         second["movement"] = swing and not broadband
         second["muscle"] = broadband and ratio >= _MUSCLE_RATIO and not (flat or absent)
         second["hum"] = hum_uv > max(_HUM_UV, 0.5 * rms_uv)
+        second["noise"] = noise
         second["usable"] = not (dead or gross)
         if not dead:
             _follow_median(math.log(rms_uv), 0.25 if gross else 1.0, state)

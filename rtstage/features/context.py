@@ -16,6 +16,7 @@ from rtstage.result import Floats
 from rtstage.step import Part, Step
 
 _TINY = 1e-6
+_UNKNOWN = 1e4  # an offset's variance, where the noise's is 1
 
 # These are part of what a stored model means: to change one, add a new kind of step.
 _SHORT, _MEDIUM, _LONG = 3.0, 12.0, 40.0  # trailing averages, in epochs
@@ -26,6 +27,9 @@ _EPOCHS_PER_LOOK = 10.0  # neighbours are so alike that this many count as one o
 _EVIDENCE = 0.5  # and an epoch's columns are not as Gaussian as its likelihood assumes
 _OUTLIER_SD = 3.0
 _SPREAD_PRIOR_EPOCHS = 20.0
+# Power that stays this far from what is expected, in natural logarithms, is another signal: the
+# headband has been put on or moved. What was learned before would only mislead.
+_RESTART_LOG_POWER, _RESTART_EPOCHS = 1.1, 10.0
 
 
 class _Fitted(NamedTuple):
@@ -35,32 +39,34 @@ class _Fitted(NamedTuple):
     transitions: Floats  # (stages, stages)
     views: Floats  # (v, d): the contrasts that are passed on; discriminant axes come last
     axes: int  # how many of those there are
+    start: Floats  # the state at the start of a night
 
 
 class Context(Step):
     def __init__(self, part: Part, inputs: int) -> None:
         self._levels = Levels(part, inputs)
         stage_means = part.take("stage_means", -1, inputs)
-        self._stages = len(stage_means)
+        stages = len(stage_means)
+        views, axes = part.take("views", -1, inputs), int(part.take("axes"))
+        if not 0 <= axes <= len(views) or stages < 2:
+            raise ValueError("its context is malformed")
+        start = np.zeros((_STATE_ROWS, max(len(views), inputs, stages)))
+        start[_DOUBT, :inputs] = part.take("offset_variance", inputs)
+        start[_SPREAD, :inputs] = part.take("spread", inputs)
+        start[_BELIEF, :stages] = 1 / stages
         self._fitted = _Fitted(
             part.take("whiten", inputs, inputs),
             part.take("colour", inputs, inputs),
             stage_means,
-            part.take("transitions", self._stages, self._stages),
-            part.take("views", -1, inputs),
-            int(part.take("axes")),
+            part.take("transitions", stages, stages),
+            views,
+            axes,
+            start,
         )
-        views, axes = len(self._fitted.views), self._fitted.axes
-        if not 0 <= axes <= views or not 2 <= self._stages <= views:
-            raise ValueError("its context is malformed")
-        self._start = np.zeros((_STATE_ROWS, max(views, inputs)))
-        self._start[_DOUBT, :inputs] = part.take("offset_variance", inputs)
-        self._start[_SPREAD, :inputs] = part.take("spread", inputs)
-        self._start[_BELIEF, : self._stages] = 1 / self._stages
-        self.outputs = 4 * views + 3 * axes + 4 * inputs + 4 * self._stages + 1
+        self.outputs = 4 * len(views) + 3 * axes + 4 * inputs + 4 * stages + 1
 
     def new_state(self) -> Floats:
-        return self._start.copy()
+        return self._fitted.start.copy()
 
     def apply(self, rows: Floats, state: Floats) -> Floats:
         return self.follow(self._levels.of(rows), state)
@@ -100,6 +106,7 @@ def output_names(
 # The rows of the state.
 (
     _COUNT,
+    _SURPRISE,
     _OFFSET,
     _DOUBT,
     _BELIEF,
@@ -115,7 +122,7 @@ def output_names(
     _BACK_1,
     _BACK_2,
     _SHARES,
-) = range(16)
+) = range(17)
 _STATE_ROWS = _SHARES + len(_HISTORY)
 
 
@@ -130,13 +137,26 @@ def _follow(
     transitions: Floats,
     views: Floats,
     axes: int,
+    start: Floats,
 ) -> None:
     whitened, offset = np.empty(len(whiten)), np.empty(len(whiten))
     view, view_offset = np.empty(len(views)), np.empty(len(views))
+    # The last axis is the least certain: the gain, wherever some column is a power.
+    log_power_per_unit = 0.0
+    if start[_DOUBT, len(whiten) - 1] > _UNKNOWN:
+        for column in range(len(colour)):
+            log_power_per_unit = max(log_power_per_unit, abs(colour[column, -1]))
     for index in range(len(levels)):
+        if abs(state[_SURPRISE, 0]) > _RESTART_LOG_POWER:
+            for line in range(len(state)):
+                for column in range(state.shape[1]):
+                    state[line, column] = start[line, column]
         state[_COUNT, 0] = count = min(state[_COUNT, 0] + 1, _MEMORY)
         _multiply(whiten, levels[index], whitened)
-        _track_offset(whitened, stage_means, transitions, state)
+        surprise = log_power_per_unit * _track_offset(whitened, stage_means, transitions, state)
+        if count > 1:
+            surprise = min(max(surprise, -2 * _RESTART_LOG_POWER), 2 * _RESTART_LOG_POWER)
+            state[_SURPRISE, 0] += (surprise - state[_SURPRISE, 0]) / _RESTART_EPOCHS
         _multiply(colour, state[_OFFSET], offset)
         _multiply(views, levels[index], view)
         _multiply(views, offset, view_offset)
@@ -173,7 +193,8 @@ def _average(averages: Floats, index: int, value: float, span: float, count: flo
 @kernel
 def _track_offset(
     whitened: Floats, stage_means: Floats, transitions: Floats, state: Floats
-) -> None:
+) -> float:
+    """One step of the Kalman filter. Returns the last axis's error."""
     offset, doubt, belief = state[_OFFSET], state[_DOUBT], state[_BELIEF]
     stages = len(stage_means)
     scores = np.empty(stages)
@@ -202,6 +223,7 @@ def _track_offset(
         gain = doubt[axis] / (doubt[axis] + _EPOCHS_PER_LOOK)
         offset[axis] += gain * min(max(error, -limit), limit)
         doubt[axis] = max(doubt[axis] * (1 - gain), min(doubt[axis], _EPOCHS_PER_LOOK / _MEMORY))
+    return float(error)
 
 
 @kernel

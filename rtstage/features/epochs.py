@@ -94,7 +94,7 @@ def _tally(seconds: Seconds) -> tuple[float, float, int, int]:
         unusable += not second["usable"]
         mask |= (second["missing"] > 0) | second["flat"] << 1 | second["railed"] << 2
         mask |= second["contact"] << 3 | second["movement"] << 4
-        mask |= second["muscle"] << 5 | second["hum"] << 6
+        mask |= second["muscle"] << 5 | second["hum"] << 6 | second["noise"] << 7
     if unusable == 0 and missing == 0:
         return 1.0, 0.0, 0, mask  # exactly, whatever the rounding
     return usable / len(seconds), missing / len(seconds), unusable, mask

@@ -37,6 +37,7 @@ FAULTS = {
     "contact": Fault("No skin contact", "Move hair aside, and press the electrodes to the skin."),
     "railed": Fault("Amplifier at its limit", "An electrode is probably loose. Reseat the band."),
     "flat": Fault("Flat signal", "Check that the electrodes are plugged in and do not touch."),
+    "noise": Fault("Only noise", "The electrodes are not picking up EEG. Reseat the band."),
     "missing": Fault("Samples lost", "Move the receiver closer, and check the battery."),
     "hum": Fault("Mains hum", "Reseat the reference electrode, and move chargers away."),
     "movement": Fault("Movement", "Lie still. If it goes on, tighten the band."),
