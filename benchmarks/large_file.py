@@ -24,7 +24,7 @@ MINUTE = 60 * RATE_HZ
 
 def write_recording(path: Path, minutes: int, signals: int) -> None:
     """One minute over and over, so that the writer needs little memory itself."""
-    noise_uv = np.random.default_rng(0).normal(0, 20, (signals, MINUTE))
+    noise_uv = np.random.default_rng(0).normal(0, 1, (signals, MINUTE)).cumsum(axis=1)
     labels = [*(f"E{number}" for number in range(1, signals)), "Fp1"]
     with path.open("wb") as file:
         if path.suffix == ".csv":

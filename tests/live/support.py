@@ -66,7 +66,7 @@ def wait_until(condition, describe=str):
 
 def subscribe(name):
     (info,) = pylsl.resolve_byprop("name", name, timeout=TIMEOUT_S)
-    inlet = pylsl.StreamInlet(info)
+    inlet = pylsl.StreamInlet(info, recover=False)  # searches to recover would use up ports
     inlet.info(TIMEOUT_S)
     inlet.open_stream(TIMEOUT_S)
     return inlet

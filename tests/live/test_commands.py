@@ -74,7 +74,7 @@ def test_results_go_out_on_lsl_and_provisional_ones_stay_apart(live, tmp_path):
     kinds = "stages", "probabilities", "provisional-stages", "features", "events"
     inlets = {kind: subscribe(f"rtstage-{kind}-{band.name}") for kind in kinds}
     band.send(nap()[:-1])
-    assert np.shape(pull(inlets["features"], 599)) == (599, 19)
+    assert np.shape(pull(inlets["features"], 599)) == (599, 20)
     assert [stage for (stage,) in pull(inlets["stages"], 19)] == offline(nap())[:19]
     probabilities = pull(inlets["probabilities"], 19)
     provisional = [stage for (stage,) in pull(inlets["provisional-stages"], 38)]

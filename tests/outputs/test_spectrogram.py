@@ -24,7 +24,7 @@ def test_a_spectrum_is_welchs():
 
 @pytest.mark.parametrize("epoch_s", [2, 30])
 def test_chunking_is_invisible_and_a_gap_has_no_spectrum(epoch_s):
-    samples_uv = np.random.default_rng(0).normal(0, 10, 450 * epoch_s)
+    samples_uv = np.random.default_rng(0).normal(0, 2, 450 * epoch_s).cumsum()
     samples_uv[100 * epoch_s : 200 * epoch_s] = np.nan
     whole, ragged = (spectra(samples_uv, chunk, epoch_s) for chunk in (len(samples_uv), 37))
     assert {0, 3} <= set(whole) <= {0, 2, 3}
