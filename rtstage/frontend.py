@@ -61,8 +61,8 @@ class FrontEnd:
         return Block(first * _QUARTER_SAMPLES, signal_uv, first // 4, seconds)
 
     def _filter(self, raw_uv: Floats, first_quarter: int, count: int) -> tuple[Floats, Quarters]:
-        quarters = self._bridge.process(raw_uv, first_quarter, count)
-        self._filters.process(raw_uv, quarters)
+        bridged, quarters = self._bridge.process(raw_uv, first_quarter, count)
+        self._filters.process(raw_uv, bridged, quarters)
         return self._resampler.process(raw_uv, first_quarter, count), quarters
 
     def _close_seconds(self, signal_uv: Floats, quarters: Quarters, first_second: int) -> Seconds:

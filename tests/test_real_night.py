@@ -97,7 +97,9 @@ def test_a_nap_that_starts_in_mid_sleep_is_staged_from_its_first_epoch(samples, 
     assert np.isin(found, ["N2", "N3"]).mean() > 0.8
 
 
-def test_two_percent_of_packets_lost_changes_few_stages(samples, reference):
+@pytest.mark.parametrize("mains_hz", [0, 50, 60])
+def test_two_percent_of_packets_lost_changes_few_stages(samples, reference, mains_hz):
+    samples += 100 * np.sin(2 * np.pi * mains_hz * np.arange(len(samples)) / RATE)
     packets = samples.reshape(-1, 12)
     packets[np.random.default_rng(0).random(len(packets)) < 0.02] = np.nan
     assert np.mean(stages_of(samples) == reference) >= 0.95

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rtstage.dsp.quarters import QUARTER, Quarters
+from rtstage.dsp.quarters import QUARTER, Mask, Quarters
 from rtstage.kernel import kernel
 from rtstage.result import Floats
 
@@ -21,22 +21,27 @@ class Bridge:
         self._rate_hz = rate_hz
         self._state = np.array([np.nan, 0.0])
 
-    def process(self, raw_uv: Floats, first_quarter: int, count: int) -> Quarters:
-        """Make `count` quarters finite, in place, and describe each."""
-        quarters = np.empty(count, QUARTER)
-        _bridge(raw_uv, first_quarter, self._rate_hz, self._state, quarters)
-        return quarters
+    def process(self, raw_uv: Floats, first_quarter: int, count: int) -> tuple[Mask, Quarters]:
+        """Make `count` quarters finite, in place; say which samples were drawn, and sum up."""
+        bridged, quarters = np.zeros(len(raw_uv), np.bool_), np.empty(count, QUARTER)
+        _bridge(raw_uv, first_quarter, self._rate_hz, self._state, bridged, quarters)
+        return bridged, quarters
 
 
 @kernel
 def _bridge(
-    raw_uv: Floats, first_quarter: int, rate_hz: float, state: Floats, quarters: Quarters
+    raw_uv: Floats,
+    first_quarter: int,
+    rate_hz: float,
+    state: Floats,
+    bridged: Mask,
+    quarters: Quarters,
 ) -> None:
     origin = math.ceil(first_quarter * rate_hz / 4)
     start = 0
     for index in range(len(quarters)):
         stop = math.ceil((first_quarter + index + 1) * rate_hz / 4) - origin
-        samples = raw_uv[start:stop]
+        samples, drawn = raw_uv[start:stop], bridged[start:stop]
         start = stop
         suspects = int(samples[0] == 0.0 or not abs(samples[0] - state[_LAST_UV]) < _LEAP_UV)
         for i in range(len(samples) - 1):
@@ -46,7 +51,7 @@ def _bridge(
         if suspects:
             _mark_dropouts(samples, state)
             _mark_spikes(samples, state[_LAST_UV])
-            missing = _interpolate(samples, state[_LAST_UV])
+            missing = _interpolate(samples, drawn, state[_LAST_UV])
         else:
             state[_ZERO_RUN] = 0.0
         if missing < len(samples):
@@ -115,7 +120,7 @@ def _mark_spikes(samples: Floats, before_uv: float) -> None:
 
 
 @kernel
-def _interpolate(samples: Floats, last_uv: float) -> int:
+def _interpolate(samples: Floats, drawn: Mask, last_uv: float) -> int:
     """A gap that is still open at the end is held, since its far side is not yet known."""
     missing = 0
     i = 0
@@ -134,6 +139,7 @@ def _interpolate(samples: Floats, last_uv: float) -> int:
             last_uv = next_uv
         for k in range(i, end):
             samples[k] = last_uv + (next_uv - last_uv) * (k - i + 1) / (end - i + 1)
+        drawn[i:end] = True
         missing += end - i
         i = end
     return missing

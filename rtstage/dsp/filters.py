@@ -8,13 +8,14 @@ import math
 
 import numpy as np
 
-from rtstage.dsp.quarters import Quarters
+from rtstage.dsp.quarters import Mask, Quarters
 from rtstage.kernel import ordered_kernel
 from rtstage.result import Floats
 
 HIGH_PASS_HZ = 0.16
 NOTCH_WIDTH_HZ = 3.0
 _DEAD_SPAN_UV = 0.01
+_CARRIED_HUM_UV = 10.0
 _OVERLOAD_UV = 1000.0
 _LEVEL_UV, _SEEDS_DUE = 8, 9  # after the last two values of the input and of each section
 
@@ -53,21 +54,17 @@ class Filters:
         self._state = np.zeros(10)
         self._state[_SEEDS_DUE] = 1
 
-    def process(self, samples_uv: Floats, quarters: Quarters) -> None:
+    def process(self, samples_uv: Floats, bridged: Mask, quarters: Quarters) -> None:
         """Filter in place, and note each quarter's hum."""
-        _filter(samples_uv, quarters, self._sections, self._state)
+        _filter(samples_uv, bridged, quarters, self._sections, self._state)
 
 
 @ordered_kernel
-def _filter(samples_uv: Floats, quarters: Quarters, sections: Floats, state: Floats) -> None:
-    b00, b01, _, _, a01, a02 = sections[0]  # each numerator is symmetric
-    b10, b11, _, _, a11, a12 = sections[1]
-    b20, b21, _, _, a21, a22 = sections[2]
+def _filter(
+    samples_uv: Floats, bridged: Mask, quarters: Quarters, sections: Floats, state: Floats
+) -> None:
     start = 0
-    for index in range(len(quarters)):
-        quarter = quarters[index]
-        samples = samples_uv[start : start + quarter["samples"]]
-        start += len(samples)
+    for quarter in quarters:
         # After a dead line or an overload the level may be anywhere, and the high-pass would ring
         # for many seconds. Start afresh: here, in the quarter with the edge, and in the next.
         if quarter["span_uv"] < _DEAD_SPAN_UV:
@@ -76,21 +73,58 @@ def _filter(samples_uv: Floats, quarters: Quarters, sections: Floats, state: Flo
             state[_SEEDS_DUE] -= 1
             state[:_LEVEL_UV] = 0.0
             state[_LEVEL_UV] = quarter["mean_uv"]
-        x1, x2, u1, u2, v1, v2, y1, y2, level_uv, _ = state
-        hum_energy = 0.0
-        total_uv = 0.0
-        for i in range(len(samples)):
-            x = samples[i] - level_uv
-            # The newest output comes in last, so that a sample waits for one multiply-add only.
-            u = b00 * (x + x2) + b01 * x1 - a02 * u2 - a01 * u1
-            v = b10 * (u + u2) + b11 * u1 - a12 * v2 - a11 * v1
-            y = b20 * (v + v2) + b21 * v1 - a22 * y2 - a21 * y1
-            x1, x2, u1, u2, v1, v2, y1, y2 = x, x1, u, u1, v, v1, y, y1
-            hum_energy += (x - v) * (x - v)
-            total_uv += y
-            samples[i] = y
-        for slot, value in enumerate((x1, x2, u1, u2, v1, v2, y1, y2)):
-            state[slot] = value
+        stop = start + quarter["samples"]
+        hum_energy = total_uv = 0.0
+        while start < stop:
+            end = start + 1 if quarter["missing"] else stop
+            while end < stop and bridged[end] == bridged[start]:
+                end += 1
+            if bridged[start]:
+                _carry_hum(samples_uv[start:stop], end - start, sections, state)
+            run_energy, run_uv = _run_sections(samples_uv[start:end], sections, state)
+            hum_energy, total_uv, start = hum_energy + run_energy, total_uv + run_uv, end
         quarter["hum_energy"] = hum_energy
-        if abs(total_uv) > _OVERLOAD_UV * len(samples):
+        if abs(total_uv) > _OVERLOAD_UV * quarter["samples"]:
             state[_SEEDS_DUE] = max(state[_SEEDS_DUE], 1)
+
+
+@ordered_kernel
+def _run_sections(samples_uv: Floats, sections: Floats, state: Floats) -> tuple[float, float]:
+    """Returns the energy that the notches took out, and the sum of the output."""
+    b00, b01, _, _, a01, a02 = sections[0]  # each numerator is symmetric
+    b10, b11, _, _, a11, a12 = sections[1]
+    b20, b21, _, _, a21, a22 = sections[2]
+    x1, x2, u1, u2, v1, v2, y1, y2, level_uv, _ = state
+    hum_energy = total_uv = 0.0
+    for i in range(len(samples_uv)):
+        x = samples_uv[i] - level_uv
+        # The newest output comes in last, so that a sample waits for one multiply-add only.
+        u = b00 * (x + x2) + b01 * x1 - a02 * u2 - a01 * u1
+        v = b10 * (u + u2) + b11 * u1 - a12 * v2 - a11 * v1
+        y = b20 * (v + v2) + b21 * v1 - a22 * y2 - a21 * y1
+        x1, x2, u1, u2, v1, v2, y1, y2 = x, x1, u, u1, v, v1, y, y1
+        hum_energy += (x - v) * (x - v)
+        total_uv += y
+        samples_uv[i] = y
+    for slot, value in enumerate((x1, x2, u1, u2, v1, v2, y1, y2)):
+        state[slot] = value
+    return hum_energy, total_uv
+
+
+@ordered_kernel
+def _carry_hum(samples_uv: Floats, gap: int, sections: Floats, state: Floats) -> None:
+    """Redraw the first `gap` samples with the hum running on: a break in it is broadband."""
+    x1, x2, u1, u2, v1, v2, _, _, level_uv, _ = state
+    notch = int(math.hypot(u1 - v1, u2 - v2) > math.hypot(x1 - u1, x2 - u2))
+    hum_uv, before_uv = x1 - v1, x2 - v2
+    if math.hypot(hum_uv, before_uv) < _CARRIED_HUM_UV:
+        return
+    twice_cosine = -sections[notch, 1] / sections[notch, 0]
+    for i in range(gap):
+        hum_uv, before_uv = twice_cosine * hum_uv - before_uv, hum_uv
+        samples_uv[i] = hum_uv
+    near_uv = far_uv = level_uv + v1
+    if gap < len(samples_uv):
+        far_uv = samples_uv[gap] - (twice_cosine * hum_uv - before_uv)
+    for i in range(gap):
+        samples_uv[i] += near_uv + (far_uv - near_uv) * (i + 1) / (gap + 1)

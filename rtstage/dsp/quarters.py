@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Quarters = NDArray[np.void]
+Mask = NDArray[np.bool_]  # one for each sample
 
 # What the raw samples of one quarter looked like.
 QUARTER = np.dtype(

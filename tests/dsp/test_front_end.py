@@ -29,8 +29,7 @@ def noise(seconds, rate=256, seed=0):
 def test_filters_agree_with_scipy(rate):
     raw = noise(10, rate) + 800
     filtered = raw.copy()
-    quarters = Bridge(rate).process(filtered, 0, 40)
-    Filters(rate).process(filtered, quarters)
+    Filters(rate).process(filtered, *Bridge(rate).process(filtered, 0, 40))
     expected = signal.sosfilt(design_sections(rate), raw - raw[: rate // 4].mean())
     np.testing.assert_allclose(filtered, expected, atol=1e-5)
     butterworth = signal.butter(2, HIGH_PASS_HZ, "high", fs=rate, output="sos")
