@@ -12,6 +12,7 @@ from rtstage.classify.model import Model, load_model
 from rtstage.dsp.quarters import samples_before
 from rtstage.errors import InputError
 from rtstage.features.epochs import Epochs
+from rtstage.features.repair import repair
 from rtstage.frontend import FrontEnd
 from rtstage.kernel import compile_notice
 from rtstage.result import Block, Floats, Result
@@ -137,6 +138,7 @@ def _rehearse(model: Model, rate_hz: float) -> None:
     noise_uv = np.random.default_rng(0).normal(0, 5, len(time_s))
     block = FrontEnd(rate_hz).push(20 * np.sin(2 * np.pi * 3 * time_s) + noise_uv)
     assert block is not None
+    repair(block.signal_uv, block.seconds)
     epochs = Epochs(model.columns, model.epoch_seconds)
     epochs.add(block)
     Chain(model).push(epochs.latest().row)

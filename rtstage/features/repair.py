@@ -2,23 +2,40 @@
 
 import numpy as np
 
-from rtstage.result import ENGINE_RATE_HZ, Floats, Seconds
+from rtstage.kernel import kernel
+from rtstage.result import Floats, Seconds
 
 _JOIN_SAMPLES = 25
 
 
+@kernel
 def repair(signal_uv: Floats, seconds: Seconds) -> tuple[Floats, Seconds]:
-    """The usable seconds joined end to end, and repeated to the epoch's length."""
-    usable = seconds["usable"]
+    """The usable seconds joined end to end, and repeated to the epoch's length. Needs one."""
+    count = len(seconds)
+    kept = np.empty(count, np.int64)
+    found = 0
     # A fault rarely keeps to whole seconds, so its neighbours go too where enough remains.
-    clear = usable.copy()
-    clear[1:] &= usable[:-1]
-    clear[:-1] &= usable[1:]
-    kept = np.flatnonzero(clear if 3 * clear.sum() >= len(seconds) else usable)
-    order = np.resize(kept, len(seconds))
-    rows = signal_uv.reshape(-1, ENGINE_RATE_HZ)[order]
-    # A step at a join would look like muscle; fade it out.
-    fade = np.linspace(1, 0, _JOIN_SAMPLES, endpoint=False)
-    for join in np.flatnonzero(np.diff(order) != 1) + 1:
-        rows[join, :_JOIN_SAMPLES] += (rows[join - 1, -1] - rows[join, 0]) * fade
-    return rows.reshape(-1), seconds[order]
+    for margin in (1, 0):
+        found = 0
+        for index in range(count):
+            clear = True
+            for near in range(max(index - margin, 0), min(index + margin + 1, count)):
+                clear &= seconds[near]["usable"]
+            kept[found] = index
+            found += clear
+        if 3 * found >= count:
+            break
+
+    length = len(signal_uv) // count
+    repaired_uv, repaired = np.empty(len(signal_uv)), np.empty_like(seconds)
+    for index in range(count):
+        source, start = kept[index % found], index * length
+        repaired[index] = seconds[source]
+        for i in range(length):
+            repaired_uv[start + i] = signal_uv[source * length + i]
+        if index and source != kept[(index - 1) % found] + 1:
+            # A step at a join would look like muscle; fade it out.
+            step_uv = repaired_uv[start - 1] - repaired_uv[start]
+            for i in range(_JOIN_SAMPLES):
+                repaired_uv[start + i] += step_uv * (1 - i / _JOIN_SAMPLES)
+    return repaired_uv, repaired
