@@ -35,9 +35,7 @@ def fit_model(
     progress: Callable[[str], None] = lambda task: None,
 ) -> Model:
     """The same tables, recipe and seed give the same model."""
-    if class_count not in CLASSES:
-        raise InputError(f"--classes can be 2 to 6, not {class_count}.")
-    classes = CLASSES[class_count]
+    classes = classes_for(class_count)
     columns = _shared_columns(tables, recipe)
     nights = scored_nights(tables, columns, classes)
     subjects = sorted({table.subject for table in tables})
@@ -74,6 +72,12 @@ def fit_model(
     if held_out:
         metadata["figures"] = _trial_figures(held_out, parts[-1], len(classes))
     return Model(recipe.classifier, metadata, parts)
+
+
+def classes_for(class_count: int) -> tuple[str, ...]:
+    if class_count not in CLASSES:
+        raise InputError(f"--classes can be 2 to 6, not {class_count}.")
+    return CLASSES[class_count]
 
 
 def _trial_figures(held_out: list[Night], smoother: Part, classes: int) -> dict[str, object]:

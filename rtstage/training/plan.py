@@ -10,11 +10,10 @@ from rtstage.classify.model import Model, load_model
 from rtstage.errors import InputError
 from rtstage.features.sets import columns_of, sets_of
 from rtstage.files.tables import Table, read_table
-from rtstage.stages import CLASSES
 from rtstage.training.adapt import adapt_model
 from rtstage.training.data.source import Source
 from rtstage.training.extract import USUAL_EPOCH_SECONDS, check_epoch_seconds, parse_sets
-from rtstage.training.fit import fit_model
+from rtstage.training.fit import classes_for, fit_model
 from rtstage.training.recipes import CLASSIFIERS, RECIPES, SMOOTHERS, TRANSFORMS, Recipe
 
 logger = logging.getLogger(__name__)
@@ -82,12 +81,10 @@ class Plan:
             self.name = f"{self._basis.name}, adapted"
             return
         self.name, self._basis = _recipe(choices)
-        class_count = 5 if choices.classes is None else choices.classes
-        if class_count not in CLASSES:
-            raise InputError(f"--classes can be 2 to 6, not {class_count}.")
+        classes = classes_for(5 if choices.classes is None else choices.classes)
         epoch_seconds = _epoch_of_tables(sources) if choices.epoch is None else choices.epoch
         check_epoch_seconds(epoch_seconds)
-        self.needs = Needs(self._basis.features, (), epoch_seconds, CLASSES[class_count])
+        self.needs = Needs(self._basis.features, (), epoch_seconds, classes)
 
     def review(self, tables: Sequence[Table]) -> None:
         """Say, before any fitting, what these tables cannot give."""
