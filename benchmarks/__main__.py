@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from benchmarks.speed.budgets import BUDGETS, Budget, Figures, missed, read_budgets
+from benchmarks.speed.budgets import BUDGETS, Budget, Metrics, missed, read_budgets
 
 
 def main(
@@ -72,7 +72,7 @@ def _hardware() -> str:
 
 
 def _print(report: dict[str, Any], limits: dict[str, Budget]) -> None:
-    figures: Figures = report["figures"]
+    figures: Metrics = report["figures"]
     print(f"{report['hardware']}; {report['signal']}")
     if report["short"]:
         print("Short form: too few samples for these figures to mean much.")

@@ -1,6 +1,7 @@
 """The tables of docs/accuracy.md: agreement with human scorers, through the causal path."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, NamedTuple
@@ -11,16 +12,22 @@ import typer
 from joblib import Parallel, delayed
 
 from benchmarks.rival import as_raw, yasa_stages
-from rtstage import Stager
 from rtstage.classify.model import bundled_names, load_model
-from rtstage.files.hypnogram import read_hypnogram
-from rtstage.files.recording import open_recording
-from rtstage.files.tables import read_table
-from rtstage.result import Floats
-from rtstage.stages import CLASSES, fold
-from rtstage.training import metrics
-from rtstage.training.folds import cross_validate
-from rtstage.training.recipes import RECIPES
+from rtstage.core.arrays import Floats
+from rtstage.core.options import SignalOptions
+from rtstage.core.stages import CLASSES
+from rtstage.features.sets import STANDARD_SETS
+from rtstage.files.hypnograms.hypnogram import read_hypnogram
+from rtstage.files.recordings.memory_signal import array_signal
+from rtstage.files.recordings.recording import Recording, open_recording
+from rtstage.files.tables import FeatureTable, read_feature_table
+from rtstage.training import agreement
+from rtstage.training.data.extract import extract_table
+from rtstage.training.data.finding import find_nights
+from rtstage.training.evaluation.methods import CrossValidation, evaluate_tables
+from rtstage.training.evaluation.metrics import metrics_of
+from rtstage.training.evaluation.scored import score_night
+from rtstage.training.options import Choices, Reading
 
 _CLASSES = CLASSES[5]
 _YASA_EPOCHS = 40  # 20 minutes
@@ -41,7 +48,7 @@ def main(
     yasa: Annotated[bool, typer.Option(help="Score YASA too.")] = True,
 ) -> None:
     models = model or bundled_names()
-    stagers: dict[str, Stage] = {name: partial(_rtstage, name) for name in models}
+    stagers: dict[str, Stage | str] = {name: name for name in models}
     if yasa:
         stagers |= {"YASA, whole night": _yasa_offline, "YASA, re-run live": _yasa_live}
     _print_row("Kappa", *stagers)
@@ -66,10 +73,6 @@ def _print_row(*cells: str) -> None:
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def _rtstage(model: str, samples_uv: Floats, rate_hz: float) -> list[str]:
-    return [result.stage for result in Stager(rate_hz, model=model).push(samples_uv)]
-
-
 def _yasa_offline(samples_uv: Floats, rate_hz: float) -> list[str]:
     return yasa_stages(as_raw(samples_uv, rate_hz))
 
@@ -84,20 +87,10 @@ def _yasa_live(samples_uv: Floats, rate_hz: float) -> list[str]:
     return [stages[-1] for stages in runs]
 
 
-def _kappa(stage: Stage, nights: list[Scored]) -> float | None:
-    def indices(stages: list[str]) -> list[int]:
-        folded = [fold(name, _CLASSES) for name in stages]
-        return [_CLASSES.index(name) if name in _CLASSES else -1 for name in folded]
-
-    truth = np.concatenate([indices(night.stages) for night in nights])
-    answers = np.concatenate([indices(stage(night.samples_uv, night.rate_hz)) for night in nights])
-    return metrics.kappa(metrics.confusion(truth, answers, len(_CLASSES)))
-
-
 def _read(
     path: Path, hypnogram: Path, *, rate: float | None = None, codes: str | None = None
 ) -> Scored:
-    recording = open_recording(path, rate=rate, unit="uV")
+    recording = open_recording(path, SignalOptions(rate=rate, unit="uV"))
     stages = read_hypnogram(hypnogram, codes=codes).per_epoch(30, recording.duration_s)
     return Scored(np.concatenate(list(recording.chunks())), recording.rate_hz, stages)
 
@@ -135,20 +128,34 @@ def _test_sets(data: Path) -> dict[str, list[Scored]]:
     }
 
 
-def _cross_validated(model: str, folder: Path) -> list[str]:
-    tables = [read_table(path) for path in sorted(folder.glob("SC4*.npz"))]
-    recipe = RECIPES[load_model(model).metadata["recipe"]["classifier"]]
-    nights = [prediction.probabilities for prediction in cross_validate(tables, recipe)]
-    answers = [metrics.answers_of(p, t.usable) for p, t in zip(nights, tables, strict=True)]
-    truth = np.concatenate([table.labels(_CLASSES) for table in tables])
-    usable = np.concatenate([table.usable for table in tables])
-    counts = metrics.confusion(truth, np.concatenate(answers), len(_CLASSES))
-    return [
-        f"{metrics.kappa(counts):.3f}",
-        f"{metrics.macro_f1(counts):.3f}",
-        f"{metrics.calibration_error(truth[usable], np.concatenate(nights)[usable]):.3f}",
-        f"{metrics.changes_per_hour(answers, 30):.1f}",
+def _kappa(stager: Stage | str, nights: list[Scored]) -> float | None:
+    """A model, given by name, is scored as `rtstage evaluate` scores it."""
+    tables = [_table(night) for night in nights]
+    if isinstance(stager, str):
+        scored = [score_night(load_model(stager), table, None) for table in tables]
+        kappa: float | None = metrics_of(scored, seed=0)["kappa"]
+        return kappa
+    answers = [
+        _CLASSES.index(s) for night in nights for s in stager(night.samples_uv, night.rate_hz)
     ]
+    truth = np.concatenate([table.labels(_CLASSES) for table in tables])
+    return agreement.kappa(agreement.confusion(truth, np.array(answers), len(_CLASSES)))
+
+
+def _table(night: Scored) -> FeatureTable:
+    signal = array_signal(night.samples_uv, None, night.rate_hz)
+    recording = Recording(Path("night"), signal, SignalOptions(unit="uV"))
+    table = extract_table(recording, sets=STANDARD_SETS, epoch_seconds=30)
+    return replace(table, stages=np.array(night.stages))
+
+
+def _cross_validated(model: str, folder: Path) -> list[str]:
+    tables = [read_feature_table(path) for path in sorted(folder.glob("SC4*.npz"))]
+    choices = Choices(recipe=load_model(model).metadata["recipe"]["classifier"])
+    files = find_nights(sorted(folder.glob("SC4*.npz")), Reading())
+    metrics, _ = evaluate_tables(CrossValidation(5, choices, files), tables, seed=0)
+    cells = [f"{metrics[name]:.3f}" for name in ("kappa", "macro_f1", "calibration_error")]
+    return [*cells, f"{metrics['decodings']['live']['changes_per_hour']:.1f}"]
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import rtstage
-from benchmarks.rig import agreement, live_stages, running
+from benchmarks.rig import live_stages, running, same_share
 from firmware_bridge import PROTOCOLS
 
 _LEAST_AGREEMENT = 0.95
@@ -40,7 +40,7 @@ def compare(
             options = hint.split("rtstage live")[1].split()
             stages = live_stages(*options, "--epochs", len(reference), "--out", folder)
             restaged = [result.stage for result in rtstage.stage(folder)]
-        agreed, reproduced = agreement(stages, reference), agreement(stages, restaged)
+        agreed, reproduced = same_share(stages, reference), same_share(stages, restaged)
         print(f"{name:<11} {len(stages):6}  {agreed:22.1%}  {reproduced:21.1%}", flush=True)
         has_passed &= agreed >= _LEAST_AGREEMENT and reproduced >= _LEAST_REPRODUCED
     sys.exit(not has_passed)

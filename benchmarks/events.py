@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rtstage.features.events import TYPES, slow_wave_shares
-from rtstage.files.hypnogram import read_hypnogram
-from rtstage.files.recording import open_recording
-from rtstage.outputs.event_list import find_events
-from rtstage.stages import CLASSES, fold
+from rtstage.cli.events import find_events
+from rtstage.core.options import SignalOptions
+from rtstage.core.stages import CLASSES, coarsen
+from rtstage.events.staged import EVENT_TYPES, slow_wave_shares
+from rtstage.files.hypnograms.hypnogram import read_hypnogram
+from rtstage.files.recordings.recording import open_recording
 
 EPOCH_S = 30
 
@@ -24,14 +25,14 @@ def main() -> None:
     parser.add_argument("hypnogram", type=Path)
     parser.add_argument("--scale", type=float, help="-1 for a recording of reversed polarity")
     arguments = parser.parse_args()
-    recording = open_recording(arguments.night, scale=arguments.scale)
+    recording = open_recording(arguments.night, SignalOptions(scale=arguments.scale))
     scored = read_hypnogram(arguments.hypnogram).per_epoch(EPOCH_S, recording.duration_s)
-    stages = np.array([fold(stage, CLASSES[5]) or stage for stage in scored])
+    stages = np.array([coarsen(stage, CLASSES[5]) or stage for stage in scored])
     events = find_events(recording, "default").events
 
     rows = {}
     edges_s = np.arange(len(stages) + 1) * EPOCH_S
-    for kind in TYPES:
+    for kind in EVENT_TYPES:
         counts = np.histogram([event.onset for event in events if event.type == kind], edges_s)[0]
         rows[f"`{kind}` a minute"] = counts * 60 / EPOCH_S
     shares = slow_wave_shares(events, len(stages), EPOCH_S)

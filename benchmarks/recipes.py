@@ -16,15 +16,15 @@ from pathlib import Path
 import numpy as np
 
 import rtstage
-from benchmarks.rig import agreement, running
-from rtstage.files.hypnogram import read_hypnogram
-from rtstage.files.recording import open_recording
-from rtstage.files.tables import Table
-from rtstage.stages import CLASSES, UNSCORED
-from rtstage.training import metrics
-from rtstage.training.extract import extract_table
+from benchmarks.rig import running, same_share
+from rtstage.core.stages import CLASSES, UNSCORED
+from rtstage.files.hypnograms.hypnogram import read_hypnogram
+from rtstage.files.recordings.recording import open_recording
+from rtstage.files.tables import FeatureTable
+from rtstage.training import agreement
+from rtstage.training.data.extract import extract_table
+from rtstage.training.evaluation.scored import predict
 from rtstage.training.fit import fit_model
-from rtstage.training.predict import predict
 from rtstage.training.recipes import RECIPES, Recipe
 
 FOLDS = 5
@@ -34,7 +34,7 @@ BUDGET_MS = 50
 REPLAY_SPEED = 300
 
 
-def blocked_confusion(table: Table, recipe: Recipe) -> metrics.Counts:
+def blocked_confusion(table: FeatureTable, recipe: Recipe) -> agreement.Counts:
     """Fold k is tested on every fifth block from k, and learns no label near one of them."""
     epochs = np.arange(len(table.stages))
     answers = np.empty(len(epochs), np.intp)
@@ -43,8 +43,8 @@ def blocked_confusion(table: Table, recipe: Recipe) -> metrics.Counts:
         near = np.convolve(tested, np.ones(2 * GAP_EPOCHS + 1), "same") > 0
         model = fit_model([replace(table, stages=np.where(near, UNSCORED, table.stages))], recipe)
         probabilities = predict(model, table).probabilities
-        answers[tested] = metrics.answers_of(probabilities, table.usable)[tested]
-    return metrics.confusion(table.labels(CLASSES[5]), answers, 5)
+        answers[tested] = agreement.answers_of(probabilities, table.usable)[tested]
+    return agreement.confusion(table.labels(CLASSES[5]), answers, 5)
 
 
 def replay(night: Path, model: Path, epochs: int) -> tuple[float, list[float]]:
@@ -60,7 +60,7 @@ def replay(night: Path, model: Path, epochs: int) -> tuple[float, list[float]]:
         raise RuntimeError(notices)
     lines = [json.loads(line) for line in printed.splitlines()]
     offline = [result.stage for result in rtstage.stage(night, model=model)[:epochs]]
-    return agreement([line["stage"] for line in lines], offline), [x["latency_ms"] for x in lines]
+    return same_share([line["stage"] for line in lines], offline), [x["latency_ms"] for x in lines]
 
 
 def main() -> int:
@@ -81,7 +81,7 @@ def main() -> int:
     failed = []
     for name in arguments.recipes:
         counts = blocked_confusion(table, RECIPES[name])
-        scores = metrics.accuracy(counts), metrics.kappa(counts), metrics.macro_f1(counts)
+        scores = agreement.accuracy(counts), agreement.kappa(counts), agreement.macro_f1(counts)
         cells = [f"`{name}`", *("-" if score is None else f"{score:.2f}" for score in scores)]
         if epochs := min(arguments.live_epochs, len(table.stages)):
             with tempfile.TemporaryDirectory() as folder:

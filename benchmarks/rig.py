@@ -27,7 +27,7 @@ def live_stages(*arguments: object) -> list[str]:
     return [json.loads(line)["stage"] for line in printed.splitlines()]
 
 
-def agreement(stages: Sequence[str], reference: Sequence[str]) -> float:
+def same_share(stages: Sequence[str], reference: Sequence[str]) -> float:
     """An epoch that one of them lacks counts as a disagreement."""
     same = sum(a == b for a, b in zip(stages, reference, strict=False))
     return same / max(len(stages), len(reference))

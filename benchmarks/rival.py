@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import yasa
 
-from rtstage.result import Floats
+from rtstage.core.arrays import Floats
 
 mne.set_log_level("ERROR")
 yasa.io.set_log_level("ERROR")

@@ -18,13 +18,15 @@ import numpy as np
 import typer
 
 import rtstage
-from benchmarks.rig import agreement, running
+from benchmarks.rig import running, same_share
 from rtstage.acquire import liblsl
-from rtstage.acquire.simulator import simulate_night
-from rtstage.files.recording import open_recording
-from rtstage.outputs.night_folder import read_night
-from rtstage.result import Floats
-from rtstage.stages import UNUSABLE
+from rtstage.core.arrays import Floats
+from rtstage.core.options import SignalOptions
+from rtstage.core.stages import UNUSABLE
+from rtstage.files.night_folder.layout import EPOCHS_FILE
+from rtstage.files.night_folder.reader import read_night
+from rtstage.files.recordings.recording import open_recording
+from rtstage.senders.simulator import simulate_night
 
 _PACKET = 12
 _EPOCH_S = 30
@@ -124,7 +126,7 @@ class Night:
     def _await_recording(self) -> None:
         """Until the last whole epoch is on the disk, and a moment more for the rest."""
         due = int(self._position / self._rate_hz / _EPOCH_S)
-        path, deadline_s = self._folder / "epochs.jsonl", time.monotonic() + _TIMEOUT_S
+        path, deadline_s = self._folder / EPOCHS_FILE, time.monotonic() + _TIMEOUT_S
         while not (path.exists() and path.read_bytes().count(b"\n") >= due):
             if time.monotonic() > deadline_s:
                 raise RuntimeError(f"epoch {due - 1} never came")
@@ -135,7 +137,7 @@ class Night:
 def _audit(night: Night, folder: Path, rate_hz: float, clean: list[str]) -> dict[str, Any]:
     results = read_night(folder).results
     stages = [result.stage for result in results]
-    recorded = np.concatenate(list(open_recording(folder, unit="uV").chunks()))
+    recorded = np.concatenate(list(open_recording(folder, SignalOptions(unit="uV")).chunks()))
     recorded = np.append(recorded, np.full(len(night.sent), np.nan))[: len(night.sent)]
     in_place = np.isclose(recorded, night.sent, atol=0.02, rtol=0, equal_nan=True)
     usable = [(a, b) for a, b in zip(stages, clean, strict=False) if a not in UNUSABLE]
@@ -144,7 +146,7 @@ def _audit(night: Night, folder: Path, rate_hz: float, clean: list[str]) -> dict
         "each_once": [result.epoch for result in results] == list(range(night.epochs)),
         "unusable": len(results) - len(usable),
         "misplaced_s": round(np.count_nonzero(~in_place) / rate_hz, 2),
-        "reproduced": round(agreement(stages, [r.stage for r in rtstage.stage(folder)]), 4),
+        "reproduced": round(same_share(stages, [r.stage for r in rtstage.stage(folder)]), 4),
         "as_without_faults": round(sum(a == b for a, b in usable) / len(usable), 4),
     }
 

@@ -16,12 +16,15 @@ import numpy as np
 import scipy.optimize
 import yasa
 
-from rtstage.features.events import EventDetector, fitting
-from rtstage.features.events.bursts import SpindleThresholds
-from rtstage.files.recording import Recording, open_recording
-from rtstage.frontend import FrontEnd
-from rtstage.outputs.event_list import find_events
-from rtstage.result import Event, Floats
+from rtstage.cli.events import find_events
+from rtstage.core.arrays import Floats
+from rtstage.core.options import SignalOptions
+from rtstage.core.result import Event
+from rtstage.events.bursts import SpindleThresholds
+from rtstage.events.detector import EventDetector
+from rtstage.events.staged import fitting
+from rtstage.features.front_end import FrontEnd
+from rtstage.files.recordings.recording import Recording, open_recording
 
 TARGET_F1 = 0.62
 LEAST_OVERLAP = 0.2
@@ -49,7 +52,7 @@ def read_excerpt(path: Path) -> Excerpt:
             merged[-1][1] = max(merged[-1][1], end_s)
         else:
             merged.append([start_s, end_s])
-    recording = open_recording(path, unit="uV", rate=len(samples_uv) / EXCERPT_S)
+    recording = open_recording(path, SignalOptions(unit="uV", rate=len(samples_uv) / EXCERPT_S))
     return Excerpt(recording, samples_uv, experts, np.array(merged))
 
 

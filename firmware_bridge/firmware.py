@@ -75,7 +75,7 @@ class Cyton(Firmware):
     rate_hz = cyton.RATE_HZ
     uv_per_count = cyton.UV_PER_COUNT
     streams_unasked = False
-    _BOARDS = b"On Board ADS1299 Device ID: 0x3E\n"
+    BOARDS = b"On Board ADS1299 Device ID: 0x3E\n"
     _PACKET = cyton.LAYOUT.header + bytes(31) + b"\xc0"
 
     def answer(self, commands: bytes) -> bytes:
@@ -86,11 +86,11 @@ class Cyton(Firmware):
             if command == "b":
                 reply += self._begin()
             elif command == "v":
-                reply += b"OpenBCI V3 8-16 channel\n" + self._BOARDS + b"Firmware: v3.1.2\n$$$"
+                reply += b"OpenBCI V3 8-16 channel\n" + self.BOARDS + b"Firmware: v3.1.2\n$$$"
             elif command == "d":
                 reply += b"updating channel settings to default$$$"
             elif command == "C":
-                reply += b"16$$$" if b"Daisy" in self._BOARDS else b"no daisy to attach!8$$$"
+                reply += b"16$$$" if b"Daisy" in self.BOARDS else b"no daisy to attach!8$$$"
         return reply
 
     def _begin(self) -> bytes:
@@ -103,7 +103,7 @@ class Cyton(Firmware):
 
 class CytonDaisy(Cyton):
     rate_hz = cyton.RATE_HZ / 2
-    _BOARDS = Cyton._BOARDS + b"On Daisy ADS1299 Device ID: 0x3E\n"
+    BOARDS = Cyton.BOARDS + b"On Daisy ADS1299 Device ID: 0x3E\n"
 
     def _begin(self) -> bytes:
         self._packets_sent = 1

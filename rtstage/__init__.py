@@ -6,18 +6,18 @@ The names in ``__all__`` are the public interface; every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rtstage.errors import InputError
+from rtstage.core.errors import InputError
+from rtstage.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from rtstage.core.result import Result
     from rtstage.offline import stage
-    from rtstage.result import Result
     from rtstage.stager import Stager
 
-__version__ = "0.1.0"
 __all__ = ["InputError", "Result", "Stager", "stage"]
 
 # Loaded on first use, so that `rtstage --help` does not wait for numba.
-_MODULE_OF = {"Result": "result", "Stager": "stager", "stage": "offline"}
+_MODULE_OF = {"Result": "core.result", "Stager": "stager", "stage": "offline"}
 
 
 def __getattr__(name: str) -> Any:

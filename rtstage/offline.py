@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from rtstage.classify.model import Model, load_model
-from rtstage.errors import InputError
-from rtstage.files.memory_signal import array_signal, is_raw, raw_signal
-from rtstage.files.recording import Recording, check_rate_option, open_recording
-from rtstage.result import Floats, Result
-from rtstage.stager import Stager
+from rtstage.core.arrays import Floats
+from rtstage.core.errors import InputError
+from rtstage.core.options import SignalOptions
+from rtstage.core.result import Result
+from rtstage.files.recordings.memory_signal import array_signal, is_raw, raw_signal
+from rtstage.files.recordings.recording import Recording, open_recording
+from rtstage.stager import Stager, TappedStager
 
 
 def stage(
@@ -35,40 +37,37 @@ def stage(
         unit: ``"uV"``, ``"mV"`` or ``"V"``, whatever the source declares or its amplitude suggests.
         scale: A factor to multiply the samples by.
         model: The name of a bundled model, or a model file.
-        classes: How many classes to fold the stages into.
+        classes: How many classes to merge the stages into.
 
     Raises:
         InputError: The source cannot be read, or is shorter than one epoch.
     """
     wanted = None if channel is None else str(channel)
+    options = SignalOptions(channel=wanted, unit=unit, scale=scale, rate=rate)
     if isinstance(source, str | os.PathLike):
-        recording = open_recording(source, channel=wanted, unit=unit, scale=scale, rate=rate)
+        recording = open_recording(source, options)
     else:
-        check_rate_option(rate)
         name, read = ("<Raw>", raw_signal) if is_raw(source) else ("<array>", array_signal)
-        recording = Recording(Path(name), read(source, wanted, rate), unit=unit, scale=scale)
+        recording = Recording(Path(name), read(source, wanted, rate), options)
     return list(stage_recording(recording, stager_for(recording, load_model(model), classes)))
 
 
-def stager_for(recording: Recording, model: Model, classes: int | None) -> Stager:
+def stager_for(recording: Recording, model: Model, classes: int | None) -> TappedStager:
     """An engine at the recording's rate. A refusal names the file."""
     try:
-        return Stager(recording.rate_hz, model=model, classes=classes)
+        stager = TappedStager(recording.rate_hz, model=model, classes=classes)
     except InputError as error:
         raise InputError(f"{recording.path}: {error}") from error
-
-
-def stage_recording(recording: Recording, stager: Stager) -> Iterator[Result]:
-    """Push the whole recording through a fresh `stager`, yielding results as they come."""
     if recording.duration_s < stager.epoch_seconds - 1e-9:
         raise InputError(
             f"{recording.path}: It holds {int(recording.duration_s * 10) / 10:g} s of signal, "
             f"and one epoch needs {stager.epoch_seconds:g} s."
         )
-    return _results(recording, stager)
+    return stager
 
 
-def _results(recording: Recording, stager: Stager) -> Iterator[Result]:
+def stage_recording(recording: Recording, stager: Stager) -> Iterator[Result]:
+    """Push the whole recording through a fresh `stager`, yielding results as they come."""
     for samples, poor_contact in chunks_by_contact(recording):
         for result in stager.push(samples, poor_contact=poor_contact):
             if recording.start is None:

@@ -2,20 +2,51 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtstage.classify.chain import Chain, merge_matrix
 from rtstage.classify.model import Model, load_model
+from rtstage.core.arrays import ENGINE_RATE_HZ, Block, Floats
+from rtstage.core.errors import InputError
+from rtstage.core.kernel import compile_notice
+from rtstage.core.result import Result
 from rtstage.dsp.quarters import samples_before
-from rtstage.errors import InputError
-from rtstage.features.epochs import Epochs
+from rtstage.features.epochs import Epochs, Window
+from rtstage.features.front_end import FrontEnd, check_rate
 from rtstage.features.repair import repair
-from rtstage.frontend import FrontEnd
-from rtstage.kernel import compile_notice
-from rtstage.result import Block, Floats, Result
+
+
+class EpochLoop:
+    """Cuts samples into epochs, and gives each its features. Staging and training both use it."""
+
+    def __init__(
+        self, rate_hz: float, columns: Sequence[str], epoch_seconds: int, hop_s: int | None = None
+    ) -> None:
+        self.listeners: list[Callable[[Block], None]] = []
+        self._front_end = FrontEnd(rate_hz)
+        self._epochs = Epochs(columns, epoch_seconds)
+        self._epoch_s, self._hop_s = epoch_seconds, hop_s or epoch_seconds
+        self._due_s = epoch_seconds
+
+    def push(self, samples_uv: Floats, poor_contact: bool) -> Iterator[tuple[int, Window]]:
+        """Each window that these samples complete, after the second at which it ends."""
+        front_end = self._front_end
+        while len(samples_uv):
+            room = samples_before(4 * self._due_s, front_end.rate_hz) - front_end.samples_seen
+            block = front_end.push(samples_uv[:room], poor_contact=poor_contact)
+            if block is not None:
+                self._epochs.add(block)
+                for listener in self.listeners:
+                    listener(block)
+            if len(samples_uv) < room:
+                return
+            end_s = self._due_s
+            self._due_s += min(self._hop_s, self._epoch_s - end_s % self._epoch_s)
+            yield end_s, self._epochs.latest()
+            samples_uv = samples_uv[room:]
 
 
 class Stager:
@@ -42,9 +73,9 @@ class Stager:
         classes: int | None = None,
         hop: float | None = None,
     ) -> None:
-        self._front_end = FrontEnd(rate)
+        check_rate(rate)
         loaded = load_model(model)
-        self.rate = self._front_end.rate_hz
+        self.rate = float(rate)
         self.model_name = loaded.name
         self.epoch_seconds = loaded.epoch_seconds
         self.classes, self._merge = merge_matrix(loaded, classes)
@@ -55,14 +86,10 @@ class Stager:
                 f"A hop of {hop:g} s is not possible. Give whole seconds from 1 to "
                 f"{self.epoch_seconds}."
             )
-        self._hop_s = int(hop or self.epoch_seconds)
         with compile_notice():
             _rehearse(loaded, self.rate)
-        self._epochs = Epochs(loaded.columns, self.epoch_seconds)
+        self._loop = EpochLoop(self.rate, loaded.columns, self.epoch_seconds, int(hop or 0))
         self._chain = Chain(loaded)
-        self._listeners: list[Callable[[Block], None]] = []
-        self._due_s = self.epoch_seconds
-        self._due_sample = samples_before(4 * self._due_s, self.rate)
 
     def push(self, samples: ArrayLike, *, poor_contact: bool = False) -> list[Result]:
         """Take the next samples, and return the results that they completed.
@@ -72,32 +99,14 @@ class Stager:
             poor_contact: The device reports that these samples had no skin contact.
         """
         arrived_s = time.perf_counter()
-        samples_uv = _one_channel(samples)
         results = []
-        while len(samples_uv):
-            room = self._due_sample - self._front_end.samples_seen
-            block = self._front_end.push(samples_uv[:room], poor_contact=poor_contact)
-            if block is not None:
-                self._epochs.add(block)
-                for listener in self._listeners:
-                    listener(block)
-            if len(samples_uv) < room:
-                break
-            results.append(self._decide(arrived_s))
-            samples_uv = samples_uv[room:]
+        for end_s, window in self._loop.push(_one_channel(samples), poor_contact):
+            results.append(self._decide(end_s, window, arrived_s))
             arrived_s = time.perf_counter()
         return results
 
-    def _listen(self, listener: Callable[[Block], None]) -> None:
-        self._listeners.append(listener)
-
-    def _decide(self, arrived_s: float) -> Result:
-        end_s = self._due_s
+    def _decide(self, end_s: int, window: Window, arrived_s: float) -> Result:
         into_epoch_s = end_s % self.epoch_seconds
-        self._due_s += min(self._hop_s, self.epoch_seconds - into_epoch_s)
-        self._due_sample = samples_before(4 * self._due_s, self.rate)
-
-        window = self._epochs.latest()
         probabilities = self._chain.push(window.row, remember=not into_epoch_s)
         if len(probabilities) > len(self.classes):
             probabilities = probabilities @ self._merge
@@ -115,6 +124,13 @@ class Stager:
             patterns=self._chain.patterns,
             latency_ms=(time.perf_counter() - arrived_s) * 1000,
         )
+
+
+class TappedStager(Stager):
+    """Also hands on the filtered signal, which is no part of the public interface."""
+
+    def listen(self, listener: Callable[[Block], None]) -> None:
+        self._loop.listeners.append(listener)
 
 
 def _one_channel(samples: ArrayLike) -> Floats:
@@ -136,9 +152,7 @@ def _rehearse(model: Model, rate_hz: float) -> None:
     """Stage a made-up epoch and forget it, so that no real sample waits for the compiler."""
     time_s = np.arange(samples_before(4 * model.epoch_seconds, rate_hz)) / rate_hz
     noise_uv = np.random.default_rng(0).normal(0, 5, len(time_s))
-    block = FrontEnd(rate_hz).push(20 * np.sin(2 * np.pi * 3 * time_s) + noise_uv)
-    assert block is not None
-    repair(block.signal_uv, block.seconds)
-    epochs = Epochs(model.columns, model.epoch_seconds)
-    epochs.add(block)
-    Chain(model).push(epochs.latest().row)
+    loop = EpochLoop(rate_hz, model.columns, model.epoch_seconds)
+    for _, window in loop.push(20 * np.sin(2 * np.pi * 3 * time_s) + noise_uv, False):
+        repair(np.zeros(model.epoch_seconds * ENGINE_RATE_HZ), window.seconds)
+        Chain(model).push(window.row)

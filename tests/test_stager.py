@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtstage import InputError, Stager
-from rtstage.acquire.simulator import simulate_night
 from rtstage.classify.model import load_model
+from rtstage.senders.simulator import simulate_night
 
 MODEL = load_model("default")
 

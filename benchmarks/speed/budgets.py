@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 BUDGETS = Path(__file__).parents[1] / "budgets.toml"
-Figures = dict[str, float]
+Metrics = dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -26,5 +26,5 @@ def read_budgets(path: Path) -> dict[str, Budget]:
     return {name: Budget(**entry) for name, entry in tomllib.loads(path.read_text("utf-8")).items()}
 
 
-def missed(budgets: dict[str, Budget], figures: Figures) -> list[str]:
+def missed(budgets: dict[str, Budget], figures: Metrics) -> list[str]:
     return [name for name, budget in budgets.items() if not budget.is_met(figures.get(name))]

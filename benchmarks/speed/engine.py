@@ -2,20 +2,37 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from statistics import median
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.rival import as_raw, yasa_stages
-from benchmarks.speed.budgets import Figures
+from benchmarks.speed.budgets import Metrics
 from benchmarks.speed.plan import CHUNK, EPOCH, HOUR, RATE_HZ, Plan, percentiles
 from rtstage import Stager
-from rtstage.result import Floats
+from rtstage.classify.chain import Chain
+from rtstage.core.arrays import Floats
+from rtstage.dsp.filters import Filters
+from rtstage.dsp.gaps import GapFiller
+from rtstage.dsp.resample import Resampler
+from rtstage.features.context import Context
+from rtstage.features.epochs import Epochs
+from rtstage.features.front_end import FrontEnd
 
 _YASA_EPOCHS = 40  # 20 minutes
 _PACED_CHUNKS = 7  # over a quarter second, the engine's unit of work
 _LARGER_THAN_ANY_CACHE = 2**25  # doubles
+_STEPS: dict[str, list[tuple[type, str]]] = {
+    "filter": [(GapFiller, "process"), (Filters, "process"), (Resampler, "process")],
+    "second": [(FrontEnd, "push")],
+    "features": [(Epochs, "add"), (Epochs, "latest")],
+    "context": [(Context, "apply")],
+    "classifier": [(Chain, "classify")],
+    "hmm": [(Chain, "smooth")],
+}
 
 
 def seconds_for(call: Callable[..., object], *arguments: object) -> float:
@@ -24,7 +41,7 @@ def seconds_for(call: Callable[..., object], *arguments: object) -> float:
     return time.perf_counter() - started_s
 
 
-def measure(night: Floats, plan: Plan) -> Figures:
+def measure(night: Floats, plan: Plan) -> Metrics:
     figures = percentiles("push_hot", _hot(night)) | percentiles("push_paced", _paced(night, plan))
     recent, whole = as_raw(night[:_YASA_EPOCHS].ravel(), RATE_HZ), as_raw(night.ravel(), RATE_HZ)
     yasa_stages(recent)  # warms it up
@@ -89,33 +106,27 @@ def _ageing(night: Floats, plan: Plan) -> float:
     return float(100 * (aged_s / fresh_s - 1))
 
 
-def _breakdown(night: Floats) -> Figures:
+def _breakdown(night: Floats) -> Metrics:
     """Mean microseconds an epoch in each step of a real `Stager`, fed an epoch at a time."""
     stager = Stager(RATE_HZ)
-    spent_s: dict[str, float] = {}
+    spent_s = dict.fromkeys(_STEPS, 0.0)
 
-    def watch(owner: object, method: str, step: str) -> None:
-        call = getattr(owner, method)
-        spent_s[step] = 0.0
-
-        def timed(*arguments: Any, **options: Any) -> Any:
+    def timed(call: Callable[..., Any], step: str) -> Callable[..., Any]:
+        def timed_call(*arguments: Any, **options: Any) -> Any:
             started_s = time.perf_counter()
             answer = call(*arguments, **options)
             spent_s[step] += time.perf_counter() - started_s
             return answer
 
-        setattr(owner, method, timed)
+        return timed_call
 
-    (context, _), *classifying = stager._chain._steps
-    watch(stager._front_end, "_filter", "filter")
-    watch(stager._front_end, "_close_seconds", "second")
-    watch(stager._epochs, "add", "features")
-    watch(stager._epochs, "latest", "features")
-    watch(context, "apply", "context")
-    for step, _ in classifying:
-        watch(step, "apply", "classifier")
-    watch(stager._chain, "smooth", "hmm")
-    total_s = seconds_for(stager.push, night.ravel())
+    with ExitStack() as patches:
+        for step, methods in _STEPS.items():
+            for owner, name in methods:
+                patches.enter_context(patch.object(owner, name, timed(getattr(owner, name), step)))
+        total_s = seconds_for(stager.push, night.ravel())
+    spent_s["second"] -= spent_s["filter"]
+    spent_s["classifier"] -= spent_s["context"]
     spent_s["other"] = total_s - sum(spent_s.values())
     epochs = night.size / EPOCH
     return {f"step_{step}_us": 1e6 * seconds / epochs for step, seconds in spent_s.items()}

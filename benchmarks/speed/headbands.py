@@ -18,7 +18,7 @@ from benchmarks.rig import running
 from benchmarks.speed.plan import RATE_HZ, one_core
 from firmware_bridge import Emulator
 from rtstage.acquire import liblsl
-from rtstage.result import Floats
+from rtstage.core.arrays import Floats
 
 TIMEOUT_S = 60
 

@@ -8,18 +8,18 @@ import uuid
 from statistics import median
 
 from benchmarks.rig import running
-from benchmarks.speed.budgets import Figures
+from benchmarks.speed.budgets import Metrics
 from benchmarks.speed.headbands import Rig, lsl_rig, serial_rig
 from benchmarks.speed.plan import CHUNK, HOUR, RATE_HZ, Plan, one_core, percentiles
 from rtstage.classify.model import BUNDLED
-from rtstage.result import Floats
+from rtstage.core.arrays import Floats
 
 _PACED_CHUNKS = 7
 _SERIAL_CHUNK = 1  # a board sends each frame as it is sampled
 _SETTLE_S = 5
 
 
-def latency(night: Floats, plan: Plan) -> Figures:
+def latency(night: Floats, plan: Plan) -> Metrics:
     with lsl_rig() as rig:
         figures = percentiles("lsl", _marker_delays_s(rig, night, plan, CHUNK))
     with serial_rig() as rig:
@@ -46,7 +46,7 @@ def _send_in_real_time(rig: Rig, samples_uv: Floats, chunk: int) -> None:
         time.sleep(max(started_s + (start + chunk) / RATE_HZ - time.perf_counter(), 0))
 
 
-def load(night: Floats, plan: Plan) -> Figures:
+def load(night: Floats, plan: Plan) -> Metrics:
     rigs = {
         "lsl": (lsl_rig(), CHUNK),
         "terminal": (lsl_rig(terminal=True), CHUNK),
@@ -65,7 +65,7 @@ def load(night: Floats, plan: Plan) -> Figures:
     return figures
 
 
-def long_run(night: Floats, plan: Plan) -> Figures:
+def long_run(night: Floats, plan: Plan) -> Metrics:
     resident_mb = []
     with lsl_rig() as rig:
         for _ in range(plan.long_hours):
@@ -80,7 +80,7 @@ def _resident_mb(rig: Rig) -> float:
     return float(rig.live.memory_info().rss / 1e6)
 
 
-def start_up(night: Floats, plan: Plan) -> Figures:
+def start_up(night: Floats, plan: Plan) -> Metrics:
     with tempfile.TemporaryDirectory() as cache, one_core():
         first_s, notices = _time_to_ready(cache)
         if "Compiling" not in notices:

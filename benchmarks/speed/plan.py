@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import scipy.signal
 
-from rtstage.acquire.simulator import simulate_night
-from rtstage.files.recording import open_recording
-from rtstage.result import Floats
+from rtstage.core.arrays import Floats
+from rtstage.files.recordings.recording import open_recording
+from rtstage.senders.simulator import simulate_night
 
 RATE_HZ = 256
 EPOCH = 30 * RATE_HZ  # samples

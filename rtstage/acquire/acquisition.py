@@ -8,15 +8,17 @@ from datetime import datetime, timedelta
 from queue import SimpleQueue
 from typing import NamedTuple
 
-from rtstage.acquire.calibration import Calibration
+from rtstage.acquire.placement import Segment
 from rtstage.acquire.ring import Ring
-from rtstage.acquire.source import READ_TIMEOUT_S, Batch, Source, clock_s
-from rtstage.acquire.timeline import SILENCE_S, Piece, Timeline
-from rtstage.outputs.base import Connection
+from rtstage.acquire.scaling import Scaling
+from rtstage.acquire.silence import SILENCE_S
+from rtstage.acquire.source import READ_TIMEOUT_S, Chunk, Connection, Source, clock_s
+from rtstage.acquire.timeline import Timeline
+from rtstage.core.units import describe_signal
 
 logger = logging.getLogger(__name__)
 
-_BATCH_S = 0.2  # reading less often than samples come is what keeps the processor idle
+_CHUNK_S = 0.2  # reading less often than samples come is what keeps the processor idle
 _ALERT_S = 0.03
 _SLOW_READS_BEFORE_RESTING = 8  # only a source that keeps real time can be foreseen
 _REOPEN_INTERVAL_S = 0.5
@@ -36,10 +38,10 @@ class Acquisition:
     def __init__(
         self,
         source: Source,
-        calibration: Calibration,
+        scaling: Scaling,
         make_timeline: Callable[[Beginning], Timeline],
     ) -> None:
-        self.info, self.calibration = source.info, calibration
+        self.info, self.scaling = source.info, scaling
         self.ring = Ring()
         self.state: Connection = "connected"
         self.beginning: Beginning | None = None
@@ -62,62 +64,62 @@ class Acquisition:
             while not self._is_stopping and not self._source.is_finished:
                 self._step()
             if self.timeline is not None:
-                self._hand_on(self.calibration.convert(self.timeline.flush()))
-                self._hand_on(self.calibration.flush())
+                self._hand_on(self.scaling.convert(self.timeline.flush()))
+                self._hand_on(self.scaling.flush())
         finally:
             self.ring.close()
             self._source.close()
 
     def _step(self) -> None:
         began_s = clock_s()
-        batch = self._read()
-        if batch is None:
+        chunk = self._read()
+        if chunk is None:
             # Time for which this process was itself stalled is not the source's silence.
             self._silent_s += min(clock_s() - began_s, 2 * READ_TIMEOUT_S)
-            pieces = self.timeline.tick(clock_s()) if self.timeline else []
+            segments = self.timeline.tick(clock_s()) if self.timeline else []
             self._cope_with_silence()
         else:
-            self.timeline = self.timeline or self._begin(batch)
-            pieces = self.timeline.push(batch._replace(reconnected=self._is_new_connection))
+            self.timeline = self.timeline or self._begin(chunk)
+            segments = self.timeline.push(chunk._replace(reconnected=self._is_new_connection))
             if self.state != "connected":
                 logger.info("%s is back after %.0f s.", self.info.name, self._silent_s)
             self.state, self._silent_s, self._is_new_connection = "connected", 0.0, False
-        self._hand_on(self.calibration.convert(pieces))
+        self._hand_on(self.scaling.convert(segments))
         self._tell_findings()
 
-    def _read(self) -> Batch | None:
+    def _read(self) -> Chunk | None:
         if self._source.is_lost:
             time.sleep(READ_TIMEOUT_S / 2)
             return None
         rate_hz = self.info.rate_hz
         until_result = self.timeline.samples_until_result() if self.timeline else 1
-        wanted = min(round(_BATCH_S * rate_hz), until_result)
+        wanted = min(round(_CHUNK_S * rate_hz), until_result)
         if self._slow_reads >= _SLOW_READS_BEFORE_RESTING:
             # Never near a result, where few samples are wanted.
             rest_s = self._heard_s + wanted / rate_hz - _ALERT_S - clock_s()
             if rest_s > 0:
                 time.sleep(rest_s)
-        batch = self._source.read(wanted)
-        if batch is not None:
+        chunk = self._source.read(wanted)
+        if chunk is not None:
             self._slow_reads += 1
-            if len(batch.samples) / rate_hz > 2 * (batch.arrival_s - self._heard_s) + _BATCH_S:
+            if len(chunk.samples) / rate_hz > 2 * (chunk.arrival_s - self._heard_s) + _CHUNK_S:
                 self._slow_reads = 0
-            self._heard_s = batch.arrival_s
-        return batch
+            self._heard_s = chunk.arrival_s
+        return chunk
 
-    def _begin(self, batch: Batch) -> Timeline:
-        age_s = len(batch.samples) / self.info.rate_hz / self.info.speed
+    def _begin(self, chunk: Chunk) -> Timeline:
+        age_s = len(chunk.samples) / self.info.rate_hz / self.info.speed
         self.beginning = Beginning(
             datetime.now().astimezone() - timedelta(seconds=min(age_s, _LONGEST_BACKLOG_S)),
-            None if batch.stamps_s is None else float(batch.stamps_s[0]),
+            None if chunk.stamps_s is None else float(chunk.stamps_s[0]),
         )
         self._is_new_connection = False
         return self._make_timeline(self.beginning)
 
-    def _hand_on(self, pieces: list[Piece]) -> None:
-        for piece in pieces:
+    def _hand_on(self, segments: list[Segment]) -> None:
+        for segment in segments:
             had_overrun = self.ring.overrun_samples > 0
-            self.ring.put(piece)
+            self.ring.put(segment)
             if self.ring.overrun_samples and not had_overrun:
                 logger.warning("Staging cannot keep up. What does not fit the buffer is a gap.")
 
@@ -157,16 +159,11 @@ class Acquisition:
             self._reopened.put(source)
 
     def _tell_findings(self) -> None:
-        info, unit = self.info, self.calibration.unit
+        info, unit = self.info, self.scaling.unit
         if unit is not None and not self._has_told_unit:
             self._has_told_unit = True
-            logger.info(
-                'Staging %s: channel "%s", %s, %g Hz.',
-                info.name,
-                info.channel,
-                unit.name,
-                info.rate_hz,
-            )
+            taken = describe_signal(info.channel, unit, info.rate_hz)
+            logger.info("Staging %s: %s.", info.name, taken)
         if self.timeline and self.timeline.measured_rate_hz and not self._has_told_rate:
             self._has_told_rate = True
             logger.warning(

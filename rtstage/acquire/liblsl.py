@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rtstage.errors import InputError
+from rtstage.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import time
 from typing import Any, NamedTuple
 
 from rtstage.acquire import liblsl
-from rtstage.errors import InputError
+from rtstage.core.errors import InputError
 
 _FIRST_ANSWERS_S = 0.7  # by now every stream has answered, so a rival cannot be overlooked
 _POLL_S = 0.05

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -9,20 +10,22 @@ from typing import Any
 import numpy as np
 
 from rtstage.acquire import liblsl
-from rtstage.acquire.lsl_search import Stream, list_streams
-from rtstage.acquire.source import READ_TIMEOUT_S, Batch, Source, SourceInfo, clock_s, pick
-from rtstage.errors import InputError
-from rtstage.files.channels import choose_channel
+from rtstage.acquire.lsl_search import Search, Stream, list_streams
+from rtstage.acquire.source import READ_TIMEOUT_S, Chunk, Finder, Source, SourceInfo, clock_s, pick
+from rtstage.acquire.sources import SourceOptions
+from rtstage.core.channels import choose_channel
+from rtstage.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 
+_USUAL_WAIT_S = 30.0
 _CONNECT_TIMEOUT_S = 3.0
 _DEAD_LINK_S = 30.0  # a network that fails without a word leaves the connection looking open
 _PULL_SAMPLES = 4096
 
 
 @dataclass(frozen=True)
-class Wish:
+class StreamRequest:
     """What the user asked for, and which streams were other headbands when the night began."""
 
     stream: str
@@ -31,17 +34,40 @@ class Wish:
     others: tuple[Stream, ...]
 
 
-def connect(stream: Stream, wish: Wish) -> "LslSource | None":
+class StreamFinder(Finder):
+    def __init__(self, options: SourceOptions) -> None:
+        super().__init__(options)
+        self._search = Search(options.stream or "EEG", lan=options.lan)
+        self.wanted = f'the LSL stream "{self._search.wanted}"'
+
+    def find(self) -> Source:
+        options, search = self.options, self._search
+        wait_s = _USUAL_WAIT_S if options.wait is None else options.wait
+        deadline_s = time.monotonic() + wait_s
+        try:
+            while True:
+                if stream := search.find():
+                    others = tuple(other for other in search.seen if other.uid != stream.uid)
+                    request = StreamRequest(search.wanted, options.channel, options.rate, others)
+                    if source := connect(stream, request):
+                        return source
+                if time.monotonic() >= deadline_s:
+                    raise search.not_found(wait_s)
+        finally:
+            search.close()
+
+
+def connect(stream: Stream, request: StreamRequest) -> "LslSource | None":
     """None if the stream has just gone. Samples flow only from the first `read`."""
     if stream.is_text:
         raise InputError(f"The LSL stream {stream} carries text, not EEG. See `rtstage streams`.")
-    if stream.rate_hz <= 0 and wish.rate_hz is None:
+    if stream.rate_hz <= 0 and request.rate_hz is None:
         raise InputError(
             f"The LSL stream {stream} is irregular: it has no sampling rate. "
             "If it does carry evenly sampled EEG, give --rate."
         )
     opened = _open(stream)
-    return None if opened is None else LslSource(stream, *opened, wish)
+    return None if opened is None else LslSource(stream, *opened, request)
 
 
 def channel_labels(stream: Stream) -> list[str]:
@@ -63,21 +89,25 @@ def _open(stream: Stream) -> tuple[Any, Any] | None:
 
 
 class LslSource(Source):
-    def __init__(self, stream: Stream, inlet: Any, description: Any, wish: Wish) -> None:
-        self._stream, self._inlet, self._wish = stream, inlet, wish
+    def __init__(
+        self, stream: Stream, inlet: Any, description: Any, request: StreamRequest
+    ) -> None:
+        self._stream, self._inlet, self._request = stream, inlet, request
         self._lost_error = liblsl.load().util.LostError
         self._rows = np.empty((_PULL_SAMPLES, stream.channel_count), inlet.np_dtype)
         labels, units = _channels(description, stream.channel_count)
-        self._choice = choose_channel(labels, wish.channel)
+        self._choice = choose_channel(labels, request.channel)
         facts = description.desc().child("rtstage")
-        is_unique = all(other.name != stream.name for other in wish.others)
+        is_unique = all(other.name != stream.name for other in request.others)
         self.info = SourceInfo(
             kind="lsl",
-            name=stream.name if is_unique or wish.stream != stream.source_id else stream.source_id,
+            name=stream.name
+            if is_unique or request.stream != stream.source_id
+            else stream.source_id,
             identity=f"{stream.name}:{stream.source_id}",
             channel=self._choice.label,
             declared_unit=units[self._choice.index],
-            rate_hz=wish.rate_hz or stream.rate_hz,
+            rate_hz=request.rate_hz or stream.rate_hz,
             speed=_positive(facts.child_value("speed"), 1.0),
             simulated=facts.child_value("simulated") == "True",
         )
@@ -88,7 +118,7 @@ class LslSource(Source):
         self._last_stamp_s = -math.inf
         self._refused: set[str] = set()
 
-    def read(self, wanted: int) -> Batch | None:
+    def read(self, wanted: int) -> Chunk | None:
         try:
             rows, stamps_s = self._inlet.pull_chunk(
                 READ_TIMEOUT_S, _PULL_SAMPLES, self._rows, min(wanted, _PULL_SAMPLES)
@@ -102,10 +132,10 @@ class LslSource(Source):
             return None
         self._samples_left -= len(stamps_s)
         self._last_stamp_s, self.is_finished = stamps_s[-1], self._samples_left <= 0
-        return Batch(pick(rows, self._choice), stamps_s.copy(), arrival_s)
+        return Chunk(pick(rows, self._choice), stamps_s.copy(), arrival_s)
 
     def reopen(self, silent_s: float) -> Source | None:
-        mine, others = self._stream, self._wish.others
+        mine, others = self._stream, self._request.others
         streams = [
             stream
             for stream in list_streams(1.0)
@@ -118,7 +148,7 @@ class LslSource(Source):
             return None  # with two headbands of one name, a new source_id may be the other sleeper
         for stream in sorted(same or streams, key=lambda stream: stream.uid == mine.uid):
             with suppress(InputError):
-                source = connect(stream, self._wish)
+                source = connect(stream, self._request)
                 if source is None or _signal(source.info) == _signal(self.info):
                     return source
             if stream.uid not in self._refused:

@@ -1,9 +1,15 @@
-"""How fast a source really runs."""
+"""How fast a source really runs, and how far it has drifted from the clock."""
 
 from collections import deque
+from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
+from rtstage.core.arrays import Floats
+
+_FAST = 1.2  # times real time
 _MARK_INTERVAL_S = 0.25
 _MARKS = 20
 _LUMP_S = 1.5  # signal that may arrive at once from a source that keeps real time
@@ -20,7 +26,81 @@ class Mark(NamedTuple):
     drift_s: float
 
 
-class Speed:
+class Pace(Enum):
+    """It decides which witness is believed about a gap."""
+
+    REAL_TIME = auto()  # a headband: lost samples show as lateness
+    FAST = auto()  # a recording at speed, whose stamps, if any, date only the sending
+    FAST_STAMPED = auto()  # a recording at speed, whose stamps keep the recording's own time
+
+
+class SenderClock:
+    """Follows signal time against arrival time. Call `begin` with the first chunk."""
+
+    def __init__(self, declared_speed: float) -> None:
+        self.pace = Pace.REAL_TIME
+        self.speed = declared_speed
+        self.lag_s = 0.0  # arrival time less signal time, at its least: steady if all is well
+        self.drift_s = 0.0  # how much that has grown since the night began
+        self.placed_s = 0.0  # when the chunk that was placed last had arrived
+        self.meter = RateMeter()
+        self._is_declared_fast = declared_speed != 1
+        self._first_lag_s = 0.0
+        self._recent: SpeedMeter | None = None
+
+    @property
+    def has_begun(self) -> bool:
+        return self._recent is not None
+
+    @property
+    def is_fast(self) -> bool:
+        return self.pace is not Pace.REAL_TIME
+
+    def begin(self, arrival_s: float, signal_s: float, duration_s: float) -> None:
+        self._recent = SpeedMeter(Mark(arrival_s, signal_s, 0.0, 0.0))
+        self.lag_s = self._first_lag_s = arrival_s - signal_s - duration_s
+        self.placed_s = arrival_s
+
+    def judge_pace(
+        self, heard_s: float, received_s: float, signal_s: float, stamp_s: float | None
+    ) -> None:
+        """By all that has been received, and by the end of the chunk that is to be placed next."""
+        assert self._recent is not None
+        speed = max(self._recent.up_to(heard_s, received_s), self.speed)
+        if not self._is_declared_fast and speed <= _FAST:
+            pace = Pace.REAL_TIME
+        elif stamp_s is None or self._recent.outruns_stamps(signal_s, stamp_s):
+            pace = Pace.FAST
+        else:
+            pace = Pace.FAST_STAMPED
+        if pace is self.pace:
+            return
+        if self.pace is Pace.REAL_TIME or pace is Pace.FAST:
+            self.drift_s = self._recent.oldest.drift_s  # running ahead was no drift after all
+        if Pace.FAST_STAMPED in (pace, self.pace):
+            self.meter = RateMeter()  # it measures against another clock now
+        self.pace = pace
+
+    def follow(
+        self, arrival_s: float, signal_s: float, duration_s: float, stamp_s: float, slips: Floats
+    ) -> None:
+        """A chunk has been placed, and ends at `signal_s`. Its `slips` are without its gaps."""
+        assert self._recent is not None
+        self.lag_s = min(arrival_s - signal_s, self.lag_s + duration_s)
+        delay_s = arrival_s - signal_s
+        if self.pace is Pace.FAST_STAMPED:
+            self.drift_s += float(slips[np.abs(slips) < 2].sum())  # without clock steps
+            delay_s = self.drift_s
+        if self.is_fast:
+            self._first_lag_s = self.lag_s - self.drift_s
+        else:
+            self.drift_s = self.lag_s - self._first_lag_s
+        self.meter.note(signal_s, delay_s)
+        self._recent.note(Mark(arrival_s, signal_s, stamp_s, self.drift_s))
+        self.speed, self.placed_s = self._recent.up_to(arrival_s, signal_s), arrival_s
+
+
+class SpeedMeter:
     """Seconds of signal for each second of waiting, over the last few seconds of traffic."""
 
     def __init__(self, first: Mark) -> None:
@@ -45,7 +125,7 @@ class Speed:
 
 
 class RateMeter:
-    """Signal time against a clock, by the least delayed batch of each few seconds."""
+    """Signal time against a clock, by the least delayed chunk of each few seconds."""
 
     def __init__(self) -> None:
         self.ratio: float | None = None  # set once the two clearly and steadily disagree

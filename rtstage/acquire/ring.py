@@ -5,10 +5,10 @@ from collections import deque
 
 import numpy as np
 
-from rtstage.acquire.timeline import Piece
+from rtstage.acquire.placement import Segment
 
 _CAPACITY = 1 << 19  # 34 minutes at 256 Hz
-_PATIENCE_S = 1.0  # the source's own buffer bridges this long
+_PATIENCE_S = 1.0  # the source's own buffer covers this long
 _NOTHING = np.empty(0)
 
 
@@ -17,14 +17,14 @@ class Ring:
 
     def __init__(self, capacity: int = _CAPACITY) -> None:
         self._buffer = np.full(capacity, np.nan)  # touched now, so that memory stays level
-        self._pieces: deque[Piece] = deque()  # their samples are views of the buffer
+        self._segments: deque[Segment] = deque()  # their samples are views of the buffer
         self._written = self._read = 0
         self._changed = threading.Condition()
         self._is_overrun = self._is_closed = False
         self.overrun_samples = 0
 
-    def put(self, piece: Piece) -> None:
-        capacity, first, rest = len(self._buffer), piece.first_sample, piece.samples
+    def put(self, segment: Segment) -> None:
+        capacity, first, rest = len(self._buffer), segment.first_sample, segment.samples
         with self._changed:
             while True:
                 self._is_overrun = len(rest) > 0 and not self._changed.wait_for(
@@ -40,22 +40,22 @@ class Ring:
                 count = min(len(rest), capacity - start, capacity - self._written + self._read)
                 view = self._buffer[start : start + count]
                 view[:] = rest[:count]
-                self._pieces.append(piece._replace(first_sample=first, samples=view))
+                self._segments.append(segment._replace(first_sample=first, samples=view))
                 self._written += count
                 self._changed.notify_all()
                 first, rest = first + count, rest[count:]
                 if not len(rest):
                     return
 
-    def get(self, timeout_s: float) -> Piece | None:
+    def get(self, timeout_s: float) -> Segment | None:
         with self._changed:
-            self._changed.wait_for(lambda: self._pieces or self._is_closed, timeout_s)
-            if not self._pieces:
+            self._changed.wait_for(lambda: self._segments or self._is_closed, timeout_s)
+            if not self._segments:
                 return None
-            piece = self._pieces.popleft()
-            self._read += len(piece.samples)
+            segment = self._segments.popleft()
+            self._read += len(segment.samples)
             self._changed.notify_all()
-            return piece._replace(samples=piece.samples.copy())
+            return segment._replace(samples=segment.samples.copy())
 
     def close(self) -> None:
         with self._changed:
@@ -64,4 +64,4 @@ class Ring:
 
     @property
     def is_spent(self) -> bool:
-        return self._is_closed and not self._pieces
+        return self._is_closed and not self._segments

@@ -4,9 +4,10 @@ import time
 from dataclasses import dataclass
 
 from firmware_bridge import BridgeError, Device, Disconnected, open_device
-from rtstage.acquire.source import READ_TIMEOUT_S, Batch, Source, SourceInfo, clock_s, pick
-from rtstage.errors import InputError
-from rtstage.files.channels import choose_channel
+from rtstage.acquire.source import READ_TIMEOUT_S, Chunk, Finder, Source, SourceInfo, clock_s, pick
+from rtstage.acquire.sources import SourceOptions
+from rtstage.core.channels import choose_channel
+from rtstage.core.errors import InputError
 
 RETRY_S = 0.5
 DEAD_PORT_S = 20.0  # a board that lost power stays silent until it is greeted again
@@ -41,6 +42,17 @@ class SerialPort:
         return None
 
 
+class PortFinder(Finder):
+    def __init__(self, options: SourceOptions) -> None:
+        super().__init__(options)
+        self.wanted = str(options.serial)
+
+    def find(self) -> Source:
+        options = self.options
+        port = SerialPort(self.wanted, options.protocol or "auto", options.baud, options.rate)
+        return SerialSource(port, port.open(options.wait or 0), options.channel)
+
+
 class SerialSource(Source):
     def __init__(self, port: SerialPort, device: Device, channel: str | None) -> None:
         self._port, self._device, self._channel = port, device, channel
@@ -58,15 +70,15 @@ class SerialSource(Source):
             rate_hz=device.rate_hz,
         )
         self._heard_s = clock_s()
-        self._unread: list[Batch] = []
+        self._unread: list[Chunk] = []
 
-    def read(self, wanted: int) -> Batch | None:
+    def read(self, wanted: int) -> Chunk | None:
         if not self._unread:
             self._unread = self._receive()
         return self._unread.pop(0) if self._unread else None
 
-    def _receive(self) -> list[Batch]:
-        """A batch for each stretch of good or of poor contact."""
+    def _receive(self) -> list[Chunk]:
+        """A chunk for each stretch of good or of poor contact."""
         try:
             samples = self._device.read(READ_TIMEOUT_S)
         except Disconnected:
@@ -81,7 +93,7 @@ class SerialSource(Source):
         values, poor = pick(samples.values, self._choice), samples.poor_contact
         starts = [0, *((poor[1:] != poor[:-1]).nonzero()[0] + 1)]
         return [
-            Batch(values[start:end], None, arrival_s, bool(poor[start]))
+            Chunk(values[start:end], None, arrival_s, bool(poor[start]))
             for start, end in zip(starts, [*starts[1:], count], strict=True)
         ]
 

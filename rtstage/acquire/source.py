@@ -4,15 +4,18 @@ import sys
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtstage.files.channels import ChannelChoice
-from rtstage.result import Floats
+from rtstage.acquire.sources import SOURCES, SourceOptions
+from rtstage.core.arrays import Floats
+from rtstage.core.channels import ChannelChoice
+from rtstage.core.registry import load
 
 READ_TIMEOUT_S = 0.25
+Connection = Literal["connected", "silent", "reconnecting", "ended"]
 
 
 def clock_s() -> float:
@@ -25,7 +28,7 @@ def clock_s() -> float:
         return time.perf_counter()
 
 
-class Batch(NamedTuple):
+class Chunk(NamedTuple):
     """What one read gave."""
 
     samples: Floats  # one channel in the source's unit; NaN where it knows of a loss
@@ -55,7 +58,7 @@ class Source(ABC):
     is_finished = False  # only a replay ever is
 
     @abstractmethod
-    def read(self, wanted: int) -> Batch | None:
+    def read(self, wanted: int) -> Chunk | None:
         """All that has come. It may wait for `wanted` samples, up to READ_TIMEOUT_S."""
 
     @abstractmethod
@@ -64,6 +67,24 @@ class Source(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+
+class Finder(ABC):
+    """Waits for the source that the options name. It may start looking as it is made."""
+
+    wanted: str  # as it reads after "Looking for"
+
+    def __init__(self, options: SourceOptions) -> None:
+        self.options = options
+
+    @abstractmethod
+    def find(self) -> Source:
+        """Raises InputError once --wait has passed."""
+
+
+def finder_for(options: SourceOptions) -> Finder:
+    finder: type[Finder] = load(SOURCES[(options.named_sources or list(SOURCES))[0]].finder)
+    return finder(options)
 
 
 def pick(rows: NDArray[Any], choice: ChannelChoice) -> Floats:

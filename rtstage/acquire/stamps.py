@@ -9,7 +9,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from rtstage.result import Floats
+from rtstage.core.arrays import Floats
 
 _REMEMBERED_S = 10
 _CONTEXT_S = 2.0  # how far a slip is followed, either way
@@ -64,7 +64,7 @@ class Slips:
         self._period_s = 1 / rate_hz
         self._context = round(_CONTEXT_S * rate_hz)
         self._last_stamp_s: float | None = None
-        self._jitter_s: deque[float] = deque(maxlen=32)  # one value a batch
+        self._jitter_s: deque[float] = deque(maxlen=32)  # one value a chunk
         self._settled = np.zeros(1)
         self.elapsed_s = 0.0  # by the stamps, without their long steps back
 

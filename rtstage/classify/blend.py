@@ -3,8 +3,8 @@
 import numpy as np
 
 from rtstage.classify.model import build_step
-from rtstage.result import Floats
-from rtstage.step import Part, Step
+from rtstage.core.arrays import Floats
+from rtstage.core.step import Part, Step
 
 
 def blend(base: Part, own: Part, own_share: float, learned: Floats) -> Part:

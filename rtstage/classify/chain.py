@@ -3,9 +3,9 @@
 import numpy as np
 
 from rtstage.classify.model import Model
-from rtstage.errors import InputError
-from rtstage.result import Floats
-from rtstage.stages import CLASSES, fold
+from rtstage.core.arrays import Floats
+from rtstage.core.errors import InputError
+from rtstage.core.stages import CLASSES, coarsen
 
 
 class Chain:
@@ -44,5 +44,5 @@ def merge_matrix(model: Model, class_count: int | None) -> tuple[tuple[str, ...]
             f"{len(model.classes)}, not {class_count}."
         )
     classes = CLASSES[class_count] if class_count else model.classes
-    merge = [[fold(own, classes) == merged for merged in classes] for own in model.classes]
+    merge = [[coarsen(own, classes) == merged for merged in classes] for own in model.classes]
     return classes, np.array(merge, float)

@@ -1,11 +1,11 @@
-"""The forward algorithm for live staging, and Viterbi decoding for hindsight."""
+"""The forward algorithm for live staging, Viterbi for hindsight, and the smoother that is none."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtstage.kernel import kernel
-from rtstage.result import Floats
-from rtstage.step import Part, Smoother
+from rtstage.core.arrays import Floats
+from rtstage.core.kernel import kernel
+from rtstage.core.step import Part, Smoother
 
 _TINY = 1e-6  # what results are rounded to when they are stored
 
@@ -13,8 +13,8 @@ _TINY = 1e-6  # what results are rounded to when they are stored
 class Forward(Smoother):
     """The probability of each class, given every epoch so far.
 
-    The classifier's output p counts as evidence (p + floor)^sharpness · weights, which is where
-    class priors and calibration come in. Across an unusable epoch the HMM only predicts.
+    The classifier's output p counts as evidence (p + floor)^(inverse temperature) · weights,
+    which is where class priors and calibration come in. Across an unusable epoch it only predicts.
     """
 
     def __init__(self, part: Part, inputs: int) -> None:
@@ -22,7 +22,7 @@ class Forward(Smoother):
         self.transitions = part.take("transitions", inputs, inputs)
         self._initial = part.take("initial", inputs)
         self._weights = part.take("weights", inputs)
-        self._sharpness = float(part.take("sharpness"))
+        self._inverse_temperature = float(part.take("sharpness"))
         self._floor = float(part.take("floor"))
         if min(self.transitions.min(), self._initial.min(), self._weights.min(), self._floor) <= 0:
             raise ValueError("its HMM has probabilities that are not positive")
@@ -31,51 +31,53 @@ class Forward(Smoother):
         return self._initial.copy()
 
     def apply(self, rows: Floats, state: Floats) -> Floats:
-        return _forward(rows, state, self.transitions, self._weights, self._sharpness, self._floor)
+        return _forward(
+            rows, state, self.transitions, self._weights, self._inverse_temperature, self._floor
+        )
 
 
 @kernel
 def _forward(
     rows: Floats,
-    forecast: Floats,
+    prior: Floats,
     transitions: Floats,
     weights: Floats,
-    sharpness: float,
+    inverse_temperature: float,
     floor: float,
 ) -> Floats:
-    beliefs = np.empty(rows.shape)
-    classes = len(forecast)
+    posteriors = np.empty(rows.shape)
+    classes = len(prior)
     for index in range(len(rows)):
-        belief = beliefs[index]
+        posterior = posteriors[index]
         seen = True
         for k in range(classes):
             seen &= np.isfinite(rows[index, k])
         total = 0.0
         for k in range(classes):
-            evidence = (rows[index, k] + floor) ** sharpness * weights[k] if seen else 1.0
-            belief[k] = forecast[k] * evidence
-            total += belief[k]
-        forecast[:] = 0.0
+            evidence = (rows[index, k] + floor) ** inverse_temperature * weights[k] if seen else 1.0
+            posterior[k] = prior[k] * evidence
+            total += posterior[k]
+        prior[:] = 0.0
         for k in range(classes):
-            belief[k] /= total
+            posterior[k] /= total
             for following in range(classes):
-                forecast[following] += belief[k] * transitions[k, following]
-    return beliefs
+                prior[following] += posterior[k] * transitions[k, following]
+    return posteriors
 
 
-def revise(
+def viterbi(
     probabilities: Floats, usable: NDArray[np.bool_], transitions: Floats
 ) -> NDArray[np.intp]:
     """The likeliest sequence of classes with the whole night in view.
 
-    It needs no model: dividing each live result by the forecast before it gives the evidence back.
+    It needs no model: dividing each live result by its prior gives the evidence back.
     """
     if not len(probabilities):
         return np.empty(0, np.intp)
-    beliefs = np.maximum(probabilities, _TINY)
-    log_evidence = np.log(beliefs[1:] / (beliefs[:-1] @ transitions)) * usable[1:, None]
+    posteriors = np.maximum(probabilities, _TINY)
+    log_evidence = np.log(posteriors[1:] / (posteriors[:-1] @ transitions)) * usable[1:, None]
     log_transitions = np.log(np.maximum(transitions, _TINY))
-    score = np.log(beliefs[0])
+    score = np.log(posteriors[0])
     came_from = np.empty(log_evidence.shape, np.intp)
     for index, evidence in enumerate(log_evidence):
         routes = score[:, None] + log_transitions
@@ -85,3 +87,19 @@ def revise(
     for choices in came_from[::-1]:
         path.append(choices[path[-1]])
     return np.array(path[::-1])
+
+
+class Unsmoothed(Smoother):
+    """The classifier's answer times the class weights; for an unusable epoch, the prior."""
+
+    def __init__(self, part: Part, inputs: int) -> None:
+        self.outputs = inputs
+        self.transitions = np.full((inputs, inputs), 1 / inputs)
+        self._prior, self._weights = part.take("prior", inputs), part.take("weights", inputs)
+        if min(self._prior.min(), self._weights.min()) <= 0:
+            raise ValueError("its smoother has weights that are not positive")
+
+    def apply(self, rows: Floats, state: Floats) -> Floats:
+        seen = np.isfinite(rows).all(axis=1, keepdims=True)
+        weighted = np.where(seen, rows * self._weights, self._prior)
+        return np.asarray(weighted / weighted.sum(axis=1, keepdims=True))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rtstage.kernel import kernel
-from rtstage.result import Floats
-from rtstage.step import Part, Step
+from rtstage.core.arrays import Floats
+from rtstage.core.kernel import kernel
+from rtstage.core.step import Part, Step
 
 
 class Affine(Step):

@@ -2,23 +2,22 @@
 
 import json
 import os
-import zipfile
-import zlib
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rtstage.errors import InputError
+from rtstage.core.errors import InputError
+from rtstage.core.npz import read_npz
+from rtstage.core.registry import load
+from rtstage.core.stages import CLASSES
+from rtstage.core.step import Part, Smoother, Step
 from rtstage.features.sets import EPOCH_SECONDS_RANGE, columns_of, sets_of
-from rtstage.stages import CLASSES
-from rtstage.step import Part, Smoother, Step
 
 FORMAT_VERSION = 1
 
-# A kind's module is imported only when a model uses it.
 KINDS = {
     "context": "features.context.Context",
     "affine": "classify.linear.Affine",
@@ -27,17 +26,17 @@ KINDS = {
     "boosted": "classify.trees.Boosted",
     "knn": "classify.knn.Neighbours",
     "blend": "classify.blend.Blend",
-    "towards_normal": "classify.normal.TowardsNormal",
-    "patterns": "classify.patterns.Patterns",
-    "profile": "classify.nearest.Profile",
-    "nearest": "classify.nearest.Nearest",
-    "svm": "classify.svm.Svm",
-    "rules": "classify.rules.Rules",
-    "vote": "classify.vote.Vote",
-    "gaussian_hmm": "classify.gaussians.GaussianHmm",
     "forward": "classify.hmm.Forward",
-    "median": "classify.trailing.TrailingMedian",
-    "unsmoothed": "classify.trailing.Unsmoothed",
+    "unsmoothed": "classify.hmm.Unsmoothed",
+    "towards_normal": "published.common.steps.QuantileTransform",
+    "nearest": "published.common.steps.Nearest",
+    "patterns": "published.prakash.stage.Patterns",
+    "profile": "published.prakash.stage.Profile",
+    "gaussian_hmm": "published.sofroniev.stage.GaussianHmm",
+    "vote": "published.kianzad.stage.Vote",
+    "svm": "published.sousa.stage.Svm",
+    "median": "published.sousa.stage.TrailingMedian",
+    "rules": "published.goncalves.stage.Rules",
 }
 
 _PACKAGE = Path(__file__).parents[1]
@@ -87,8 +86,7 @@ class Model:
 def build_step(part: Part, inputs: int) -> Step:
     if part.kind not in KINDS:
         raise ValueError(f'it has a "{part.kind}" step, which needs a newer rtstage')
-    module, _, name = KINDS[part.kind].rpartition(".")
-    step: Step = getattr(import_module(f"rtstage.{module}"), name)(part, inputs)
+    step: Step = load(KINDS[part.kind])(part, inputs)
     return step
 
 
@@ -96,52 +94,38 @@ def bundled_names() -> list[str]:
     return sorted(path.stem for path in BUNDLED.glob("*.npz"))
 
 
-def load_model(model: "str | os.PathLike[str] | Model") -> Model:
+def load_model(model: "str | os.PathLike[str] | Model | None") -> Model:
     """A bundled model by name, or a model file."""
     if isinstance(model, Model):
         return model
-    name = os.fspath(model)
+    name = "default" if model is None else os.fspath(model)
     path = BUNDLED / f"{name}.npz" if name in bundled_names() else Path(name)
     if not path.is_file():
         raise InputError(
             f'There is no model "{name}". Give a file that `rtstage train` wrote, or one of: '
             f"{', '.join(bundled_names())}."
         )
-    advice = "Copy it again, or make one with `rtstage train`."
     try:
-        with path.open("rb") as file:
-            if not zipfile.is_zipfile(file):
-                raise InputError(f"{path} is damaged, or is no rtstage model. {advice}")
-            file.seek(0)
-            return _read(name, file)
+        return _model_of(name, read_npz(path))
     except InputError:
         raise
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        OSError,
-        EOFError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        raise InputError(f"The model {path} is damaged or unreadable: {error}. {advice}") from error
+    except (ValueError, LookupError, TypeError, AttributeError, OSError) as error:
+        raise InputError(
+            f"The model {path} is damaged or unreadable: {error}. Copy it again, or make one with "
+            "`rtstage train`."
+        ) from error
 
 
-def _read(name: str, file: IO[bytes]) -> Model:
-    with np.load(file, allow_pickle=False) as archive:
-        if "metadata" not in archive:
-            raise InputError(f"{name} is no rtstage model. Make one with `rtstage train`.")
-        metadata = json.loads(archive["metadata"].tobytes())
-        if (version := metadata.pop("format")) > FORMAT_VERSION:
-            raise InputError(
-                f"The model {name} has format {version}, which is newer than this rtstage reads "
-                f"({FORMAT_VERSION}). Upgrade rtstage."
-            )
-        kinds = metadata.pop("steps")
-        parts = [Part.within(kind, f"{index}.", archive) for index, kind in enumerate(kinds)]
+def _model_of(name: str, arrays: Mapping[str, NDArray[Any]]) -> Model:
+    if "metadata" not in arrays:
+        raise InputError(f"{name} is no rtstage model. Make one with `rtstage train`.")
+    metadata = json.loads(arrays["metadata"].tobytes())
+    if (version := metadata.pop("format")) > FORMAT_VERSION:
+        raise InputError(
+            f"The model {name} has format {version}, which is newer than this rtstage reads "
+            f"({FORMAT_VERSION}). Upgrade rtstage."
+        )
+    parts = [Part.within(kind, f"{i}.", arrays) for i, kind in enumerate(metadata.pop("steps"))]
     unknown = set(metadata["columns"]) - set(columns_of(sets_of(metadata["columns"])))
     if unknown:
         raise InputError(f"The model {name} needs the feature {min(unknown)}. Upgrade rtstage.")

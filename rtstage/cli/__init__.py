@@ -1,1 +1,1 @@
-"""One thin module a command."""
+"""`*_commands` declare the options and load nothing heavy. The other modules do the work."""

@@ -3,29 +3,19 @@
 import logging
 import os
 import sys
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from rtstage import __version__
-from rtstage.errors import InputError
-from rtstage.notices import printable
+from rtstage.cli.file_commands import events, report, stage
+from rtstage.cli.live_commands import bridge, demo, live, replay, streams
+from rtstage.cli.options import flattened
+from rtstage.cli.training_commands import evaluate, features, train
+from rtstage.core.errors import InputError
+from rtstage.core.notices import printable
+from rtstage.core.version import __version__
 
-# Each is a function in the module of the same name, which imports heavy libraries only when run.
-COMMANDS = (
-    "live",
-    "demo",
-    "stage",
-    "replay",
-    "streams",
-    "bridge",
-    "report",
-    "events",
-    "train",
-    "evaluate",
-    "features",
-)
+COMMANDS = (live, demo, stage, replay, streams, bridge, report, events, train, evaluate, features)
 
 app = typer.Typer(
     add_completion=False,
@@ -33,8 +23,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for name in COMMANDS:
-    app.command(name)(getattr(import_module(f"rtstage.cli.{name}"), name))
+for command in COMMANDS:
+    app.command()(flattened(command))
 
 
 def _print_version(asked: bool) -> None:

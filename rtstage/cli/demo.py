@@ -1,52 +1,47 @@
-from pathlib import Path
-from typing import Annotated
+"""A simulated night, through a real LSL stream, in one process."""
 
-import typer
+import logging
+import threading
+from dataclasses import replace
+from secrets import token_hex
 
-from rtstage.cli import live_options, options
+from rtstage.core.errors import InputError
+from rtstage.live.session import run_live
+from rtstage.live.settings import Settings
+from rtstage.senders.replay import LslPlayer, check_speed
+from rtstage.senders.simulator import simulate_night
+
+logger = logging.getLogger(__name__)
+
+_RATE_HZ = 256
 
 
-def demo(
-    hours: Annotated[float, typer.Option(metavar="H", help="The night's length.")] = 8,
-    speed: live_options.Speed = 480,
-    seed: Annotated[int, typer.Option(metavar="N", help="Another seed gives another night.")] = 0,
-    model: options.Model = "default",
-    classes: options.Classes = None,
-    epochs: live_options.Epochs = None,
-    json: options.Json = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Record the night, with its report, here.")
-    ] = None,
-    hop: live_options.Hop = None,
-    events: live_options.Events = False,
-    web: live_options.Web = False,
-    web_host: live_options.WebHost = None,
-    web_port: live_options.WebPort = None,
-    web_token: live_options.WebToken = None,
-    on: live_options.On = None,
-    run: live_options.Run = None,
-) -> None:
-    """Play a simulated night through a real LSL stream, in about a minute."""
-    import math
-
-    from rtstage.live.demo import run_demo
-    from rtstage.live.settings import Settings
-
-    settings = Settings(
-        model=model,
-        classes=classes,
-        epochs=epochs,
-        json=json,
-        budget_ms=math.inf,
-        out=out,
-        record=out is not None,
-        hop=hop,
-        events=events,
-        web=web,
-        web_host=web_host,
-        web_port=web_port,
-        web_token=web_token,
-        on=tuple(on or ()),
-        run=tuple(run or ()),
+def run_demo(settings: Settings, *, hours: float, speed: float, seed: int) -> None:
+    check_speed(speed)
+    if not 0.01 <= hours <= 24:
+        raise InputError(f"--hours must be from 0.01 to 24, not {hours:g}.")
+    if seed < 0:
+        raise InputError(f"--seed must be 0 or more, not {seed}.")
+    logger.info(
+        "This night is simulated: %g h of made-up EEG at %g times real time. "
+        "It shows how rtstage works, and says nothing of its accuracy.",
+        hours,
+        speed,
     )
-    run_demo(settings, hours=hours, speed=speed, seed=seed)
+    samples_uv = simulate_night(seed=seed, rate_hz=_RATE_HZ, hours=hours).samples_uv
+    name = f"simulated-{token_hex(2)}"
+    player = LslPlayer(
+        name,
+        label="Fpz",
+        rate_hz=_RATE_HZ,
+        sample_count=len(samples_uv),
+        speed=speed,
+        simulated=True,
+    )
+    thread = threading.Thread(target=player.play, args=([samples_uv],), name="demo", daemon=True)
+    thread.start()
+    try:
+        run_live(replace(settings, stream=name))
+    finally:
+        player.stopping.set()
+        thread.join()

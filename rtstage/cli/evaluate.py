@@ -1,56 +1,111 @@
+"""The work of `rtstage evaluate`."""
+
+import csv
+import json
+import logging
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import NamedTuple
 
-import typer
+from rtstage.core.errors import InputError
+from rtstage.files.atomic import atomic_write, check_target
+from rtstage.files.exports import spreadsheet_text
+from rtstage.files.tables import FeatureTable
+from rtstage.training.data.loading import describe_nights, load_tables
+from rtstage.training.data.night_files import NightFiles, inputs_of
+from rtstage.training.evaluation.listings import as_text, leak_warning
+from rtstage.training.evaluation.methods import CrossValidation, OneModel, evaluate_tables
+from rtstage.training.evaluation.scored import ScoredNight
+from rtstage.training.options import Choices
+from rtstage.training.plan import Needs
 
-from rtstage.cli import options, training_options
+logger = logging.getLogger(__name__)
 
 
-def evaluate(
-    data: training_options.Data,
-    model: Annotated[
-        str | None,
-        typer.Option(metavar="NAME|FILE", help="The model to score.  [default: default]"),
-    ] = None,
-    folds: Annotated[
-        int | None,
-        typer.Option(metavar="K", help="Cross-validate by person, with the options of train."),
-    ] = None,
-    json: options.Json = False,
-    predictions: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write every epoch's stages as CSV.")
-    ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Draw the figures.")] = None,
-    recipe: training_options.Recipe = None,
-    features: training_options.Features = None,
-    transforms: training_options.Transforms = None,
-    classifier: training_options.Classifier = None,
-    smoother: training_options.Smoother = None,
-    epoch: training_options.Epoch = None,
-    classes: options.Classes = None,
-    seed: training_options.Seed = 0,
-    adapt: training_options.Adapt = None,
-    channel: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME|INDEX|A-B", help="The channel. Repeat it to compare several."),
-    ] = None,
-    hypnogram: training_options.Hypnogram = None,
-    codes: training_options.Codes = None,
-    column: training_options.Column = None,
-    line_seconds: training_options.LineSeconds = None,
-    unit: options.Unit = None,
-    scale: options.Scale = None,
-    rate: options.Rate = None,
+class Targets(NamedTuple):
+    predictions: Path | None
+    page: Path | None
+    as_json: bool
+
+
+def evaluate_nights(
+    by_channel: Sequence[Sequence[NightFiles]],
+    choices: Choices,
+    targets: Targets,
+    *,
+    model: str | None,
+    folds: int | None,
 ) -> None:
-    """Score a model against hypnograms, or cross-validate by person."""
-    from rtstage.training.data.finding import find_by_channel
-    from rtstage.training.data.source import Reading
-    from rtstage.training.evaluation.command import Targets, evaluate_sources
-    from rtstage.training.plan import Choices
-
-    choices = Choices(
-        recipe, features, classifier, smoother, epoch, classes, seed, adapt, transforms
+    """`by_channel` has the nights once for each channel to compare."""
+    if model is not None and folds is not None:
+        raise InputError("--model scores a model, and --folds trains new ones. Give one of them.")
+    method = (
+        OneModel("default" if model is None else model, choices)
+        if folds is None
+        else CrossValidation(folds, choices, by_channel[0])
     )
-    reading = Reading(None, unit, scale, rate, codes, column, line_seconds)
-    sources = find_by_channel(data, reading, channel or [], hypnogram=hypnogram)
-    evaluate_sources(sources, choices, Targets(predictions, out, json), model=model, folds=folds)
+    inputs = [path for nights in by_channel for path in inputs_of(nights)]
+    _check_targets(targets, [*inputs, *(Path(name) for name in (model, choices.adapt) if name)])
+
+    channel_tables, skipped = _load(by_channel, method.needs)
+    logger.info("Scoring %s.", describe_nights(channel_tables[0], len(skipped)))
+    results = [evaluate_tables(method, tables, choices.seed) for tables in channel_tables]
+    metrics = results[0][0] | {"skipped": skipped}
+    if len(results) > 1:
+        metrics["channels"] = [own for own, _ in results]
+    if warning := leak_warning(metrics):
+        logger.warning("%s", warning)
+
+    # The files come first: a reader such as `head` may close the output.
+    if targets.predictions is not None:
+        _write_predictions([nights for _, nights in results], targets.predictions)
+    if targets.page is not None:
+        from rtstage.training.evaluation.document import write_evaluation_page
+
+        write_evaluation_page(metrics, results[0][1], targets.page)
+    print(json.dumps(metrics, allow_nan=False) if targets.as_json else as_text(metrics), flush=True)
+    for path in filter(None, (targets.predictions, targets.page)):
+        logger.info("Wrote %s.", path)
+
+
+def _check_targets(targets: Targets, inputs: list[Path]) -> None:
+    if targets.predictions is not None:
+        check_target(targets.predictions, inputs=inputs)
+    if targets.page is not None:
+        from rtstage.report.page import check_page_target  # matplotlib is slow to load
+
+        check_page_target(targets.page, inputs=inputs)
+        if targets.predictions and targets.predictions.resolve() == targets.page.resolve():
+            raise InputError("--predictions and --out name the same file. Give each its own.")
+
+
+def _load(
+    by_channel: Sequence[Sequence[NightFiles]], needs: Needs
+) -> tuple[list[list[FeatureTable]], list[str]]:
+    """Each channel's tables, of the nights that have them all, and the names of the rest."""
+    if len(by_channel) > 1 and (tables := [s for s in by_channel[0] if s.is_table]):
+        raise InputError(f"{tables[0].path}: A table has one channel. Compare on recordings.")
+    loads = [
+        load_tables(nights, sets=needs.sets, epoch_seconds=needs.epoch_seconds, check=needs.check)
+        for nights in by_channel
+    ]
+    # A night is known by its hypnogram, since its channels may lie in different files.
+    common = set.intersection(*({night.hypnogram for night in load.tables} for load in loads))
+    if not common:
+        raise InputError("No night has all of these channels, so they cannot be compared.")
+    first = loads[0]
+    skipped = [*first.skipped, *(s for s in first.tables if s.hypnogram not in common)]
+    kept = [[t for s, t in load.tables.items() if s.hypnogram in common] for load in loads]
+    return kept, [night.name for night in skipped]
+
+
+def _write_predictions(by_channel: list[list[ScoredNight]], target: Path) -> None:
+    columns = ["recording", "epoch", "truth", "stage"] + ["channel"] * (len(by_channel) > 1)
+    with atomic_write(target) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        for night in (night for nights in by_channel for night in nights):
+            name, channel = map(spreadsheet_text, (night.table.name, night.table.channel))
+            pairs = zip(night.truth_words(), night.live_words(), strict=True)
+            for epoch, (truth, stage) in enumerate(pairs, night.table.first_epoch):
+                writer.writerow([name, epoch, truth, stage, channel][: len(columns)])

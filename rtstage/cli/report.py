@@ -1,36 +1,63 @@
+"""The work of `rtstage report`."""
+
+import json
+import logging
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated
 
-import typer
+from rtstage.classify.model import load_model
+from rtstage.core.options import ModelOptions, SignalOptions
+from rtstage.files.night_folder.layout import METADATA_FILE, REPORT_FILE
+from rtstage.files.night_folder.reader import read_night
+from rtstage.files.recordings.recording import open_recording, signal_file
+from rtstage.offline import stager_for
+from rtstage.report.document import write_document
+from rtstage.report.night import ReportedNight, night_from_folder, night_from_recording
+from rtstage.report.page import check_page_target
 
-from rtstage.cli import options
+logger = logging.getLogger(__name__)
 
 
-def report(
-    night: Annotated[Path, typer.Argument(metavar="NIGHT", help="A night folder or a recording.")],
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE.html",
-            help="Default: report.html in a night folder, or NAME-report.html here.",
-        ),
-    ] = None,
-    channel: options.Channel = None,
-    unit: options.Unit = None,
-    scale: options.Scale = None,
-    rate: options.Rate = None,
-    model: options.Model = "",
-    classes: options.Classes = None,
-    json: Annotated[
-        bool, typer.Option("--json", help="Print the statistics. Without --out, write no file.")
-    ] = False,
+def make_report(
+    source: Path, signal: SignalOptions, choice: ModelOptions, *, out: Path | None, as_json: bool
 ) -> None:
-    """Write a night's report as one HTML file.
+    is_stored = source.is_dir() and (signal, choice) == (SignalOptions(), ModelOptions())
+    if out is None and not as_json:
+        out = source / REPORT_FILE if is_stored else Path(f"{source.resolve().stem}-report.html")
+    if out is not None:
+        check_page_target(out, inputs=[signal_file(source)])
+    if is_stored:
+        night = night_from_folder(source, with_spectra=out is not None)
+    else:
+        night = _staged_now(source, signal, choice)
+    if out is not None:
+        write_document(night, out)
+        logger.info("The report is in %s.", out)
+    if as_json:
+        print(json.dumps(_summary(night), allow_nan=False))
 
-    A night folder gives the stages that it stores. With --model, --classes or an option about
-    the signal, it is staged anew, as a recording is.
-    """
-    from rtstage.outputs.batch import Settings
-    from rtstage.outputs.report.command import make_report
 
-    make_report(night, Settings(channel, unit, scale, rate, model, classes), out=out, as_json=json)
+def _staged_now(source: Path, signal: SignalOptions, choice: ModelOptions) -> ReportedNight:
+    model = load_model(choice.model)
+    recording = open_recording(source, signal)
+    stager = stager_for(recording, model, choice.classes)
+    logger.info(
+        'Staging %s with the model "%s": %s.', recording.path, model.name, recording.describe()
+    )
+    night = night_from_recording(recording, stager)
+    if (source / METADATA_FILE).is_file():
+        simulated = bool(read_night(source).metadata.get("simulated"))
+        return replace(night, source=source.resolve().name, simulated=simulated)
+    return night
+
+
+def _summary(night: ReportedNight) -> dict[str, object]:
+    return {
+        "hypnogram": "live",
+        "model": night.model,
+        "simulated": night.simulated,
+        "started": night.started and night.started.isoformat(timespec="seconds"),
+        "epoch_seconds": night.epoch_seconds,
+        **asdict(night.statistics(night.live)),
+        "revised": asdict(night.statistics(night.revised)),
+    }

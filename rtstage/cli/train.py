@@ -1,40 +1,67 @@
+"""The work of `rtstage train` and `rtstage features`."""
+
+import logging
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
 
-import typer
+from rtstage.core.errors import InputError
+from rtstage.core.progress import progress_bar
+from rtstage.features.sets import STANDARD_SETS
+from rtstage.files.atomic import atomic_write, check_target
+from rtstage.files.tables import FeatureTable, write_feature_table
+from rtstage.training.data.extract import USUAL_EPOCH_SECONDS, check_epoch_seconds, parse_sets
+from rtstage.training.data.loading import describe_nights, load_tables
+from rtstage.training.data.night_files import TABLE_SUFFIX, NightFiles, inputs_of
+from rtstage.training.options import Choices
+from rtstage.training.plan import Plan
 
-from rtstage.cli import options, training_options
+logger = logging.getLogger(__name__)
 
 
-def train(
-    data: training_options.Data,
-    out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file, such as mine.npz.")],
-    recipe: training_options.Recipe = None,
-    features: training_options.Features = None,
-    transforms: training_options.Transforms = None,
-    classifier: training_options.Classifier = None,
-    smoother: training_options.Smoother = None,
-    epoch: training_options.Epoch = None,
-    classes: options.Classes = None,
-    seed: training_options.Seed = 0,
-    adapt: training_options.Adapt = None,
-    channel: options.Channel = None,
-    hypnogram: training_options.Hypnogram = None,
-    codes: training_options.Codes = None,
-    column: training_options.Column = None,
-    line_seconds: training_options.LineSeconds = None,
-    unit: options.Unit = None,
-    scale: options.Scale = None,
-    rate: options.Rate = None,
-) -> None:
-    """Fit a model to scored nights."""
-    from rtstage.training.command import train_model
-    from rtstage.training.data.finding import find_sources
-    from rtstage.training.data.source import Reading
-    from rtstage.training.plan import Choices
+def train_model(nights: Sequence[NightFiles], choices: Choices, *, out: Path) -> None:
+    plan = Plan(choices, nights)
+    check_target(out, inputs=[*inputs_of(nights), *map(Path, filter(None, [choices.adapt]))])
 
-    choices = Choices(
-        recipe, features, classifier, smoother, epoch, classes, seed, adapt, transforms
+    def check(table: FeatureTable) -> None:
+        plan.needs.check(table)
+        if not table.usable.any():
+            raise InputError("No epoch is usable. Check --channel, --unit and --rate.")
+
+    loaded = load_tables(
+        nights, sets=plan.needs.sets, epoch_seconds=plan.needs.epoch_seconds, check=check
     )
-    reading = Reading(channel, unit, scale, rate, codes, column, line_seconds)
-    train_model(find_sources(data, reading, hypnogram=hypnogram), choices, out=out)
+    tables = list(loaded.tables.values())
+    plan.review(tables)
+    logger.info("Training on %s: %s.", describe_nights(tables, len(loaded.skipped)), plan.name)
+    with progress_bar("Training") as bar:
+        model = plan.fit(tables, lambda doing: bar.say(f"Training: {doing}"))
+    with atomic_write(out) as partial, partial.open("wb") as file:
+        model.write(file)
+    logger.info(
+        "Wrote %s: %s from %d features. Give it to any command as --model.",
+        *(out, ", ".join(model.classes), len(model.columns)),
+    )
+
+
+def write_features(
+    nights: Sequence[NightFiles], *, features: str | None, epoch: int | None, out: Path
+) -> int:
+    """Write a table for each recording, and return the exit status."""
+    sets = STANDARD_SETS if features is None else parse_sets(features)
+    epoch_seconds = USUAL_EPOCH_SECONDS if epoch is None else epoch
+    check_epoch_seconds(epoch_seconds)
+    recordings = [night for night in nights if not night.is_table]
+    if not recordings:
+        raise InputError(f"{nights[0].path}: It is a feature table already. Name a recording.")
+    if out.suffix.lower() == TABLE_SUFFIX and not out.is_dir():
+        raise InputError(f"--out is a folder, not a file such as {out}. Each night gets a table.")
+    targets = {night: out / f"{night.name}{TABLE_SUFFIX}" for night in recordings}
+    inputs = inputs_of(recordings)
+    for target in targets.values():
+        check_target(target, inputs=inputs)
+    loaded = load_tables(recordings, sets=sets, epoch_seconds=epoch_seconds)
+    for night, table in loaded.tables.items():
+        write_feature_table(table, targets[night])
+        stages = f"stages from {night.hypnogram.name}" if night.hypnogram else "no hypnogram"
+        logger.info("Wrote %s: %s epochs, %s.", targets[night], f"{len(table.stages):,}", stages)
+    return 2 if loaded.skipped else 0

@@ -1,16 +1,16 @@
 """Removes mains hum, DC and drift at the input rate.
 
 The designs are closed forms, because importing scipy.signal would take a third of the start-up
-budget.
+budget. The kernel is 20 times as fast as `sosfilt` on a quarter second (benchmarks/kernels.py).
 """
 
 import math
 
 import numpy as np
 
-from rtstage.dsp.quarters import Mask, Quarters
-from rtstage.kernel import ordered_kernel
-from rtstage.result import Floats
+from rtstage.core.arrays import Floats, Mask
+from rtstage.core.kernel import ordered_kernel
+from rtstage.dsp.quarters import Quarters
 
 HIGH_PASS_HZ = 0.16
 NOTCH_WIDTH_HZ = 3.0
@@ -54,14 +54,14 @@ class Filters:
         self._state = np.zeros(10)
         self._state[_SEEDS_DUE] = 1
 
-    def process(self, samples_uv: Floats, bridged: Mask, quarters: Quarters) -> None:
+    def process(self, samples_uv: Floats, filled: Mask, quarters: Quarters) -> None:
         """Filter in place, and note each quarter's hum."""
-        _filter(samples_uv, bridged, quarters, self._sections, self._state)
+        _filter(samples_uv, filled, quarters, self._sections, self._state)
 
 
 @ordered_kernel
 def _filter(
-    samples_uv: Floats, bridged: Mask, quarters: Quarters, sections: Floats, state: Floats
+    samples_uv: Floats, filled: Mask, quarters: Quarters, sections: Floats, state: Floats
 ) -> None:
     start = 0
     for quarter in quarters:
@@ -77,9 +77,9 @@ def _filter(
         hum_energy = total_uv = 0.0
         while start < stop:
             end = start + 1 if quarter["missing"] else stop
-            while end < stop and bridged[end] == bridged[start]:
+            while end < stop and filled[end] == filled[start]:
                 end += 1
-            if bridged[start]:
+            if filled[start]:
                 _carry_hum(samples_uv[start:stop], end - start, sections, state)
             run_energy, run_uv = _run_sections(samples_uv[start:end], sections, state)
             hum_energy, total_uv, start = hum_energy + run_energy, total_uv + run_uv, end

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from rtstage.core.arrays import Floats, Seconds
+from rtstage.core.kernel import kernel
 from rtstage.dsp.quarters import Quarters
-from rtstage.kernel import kernel
-from rtstage.result import Floats, Seconds
 
 MOSTLY_MISSING = 0.5
 _FLAT_SPAN_UV = 0.01

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 Quarters = NDArray[np.void]
-Mask = NDArray[np.bool_]  # one for each sample
 
 # What the raw samples of one quarter looked like.
 QUARTER = np.dtype(

@@ -1,1 +1,1 @@
-"""Per-second and per-epoch features, causal context and events."""
+"""From raw samples to each epoch's columns, and their causal context."""

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtstage.features.levels import Levels
-from rtstage.kernel import kernel
-from rtstage.result import Floats
-from rtstage.step import Part, Step
+from rtstage.core.arrays import Floats
+from rtstage.core.kernel import kernel
+from rtstage.core.step import Part, Step
+from rtstage.features.log_power import LogPower
 
 _TINY = 1e-6
 _UNKNOWN = 1e4  # an offset's variance, where the noise's is 1
@@ -37,60 +37,60 @@ class _Fitted(NamedTuple):
     colour: Floats  # (d, d): and back
     stage_means: Floats  # (stages, d), whitened
     transitions: Floats  # (stages, stages)
-    views: Floats  # (v, d): the contrasts that are passed on; discriminant axes come last
+    contrasts: Floats  # (v, d): the contrasts that are passed on; discriminant axes come last
     axes: int  # how many of those there are
     start: Floats  # the state at the start of a night
 
 
 class Context(Step):
     def __init__(self, part: Part, inputs: int) -> None:
-        self._levels = Levels(part, inputs)
+        self._log_powers = LogPower(part, inputs)
         stage_means = part.take("stage_means", -1, inputs)
         stages = len(stage_means)
-        views, axes = part.take("views", -1, inputs), int(part.take("axes"))
-        if not 0 <= axes <= len(views) or stages < 2:
+        contrasts, axes = part.take("views", -1, inputs), int(part.take("axes"))
+        if not 0 <= axes <= len(contrasts) or stages < 2:
             raise ValueError("its context is malformed")
-        start = np.zeros((_STATE_ROWS, max(len(views), inputs, stages)))
-        start[_DOUBT, :inputs] = part.take("offset_variance", inputs)
+        start = np.zeros((_STATE_ROWS, max(len(contrasts), inputs, stages)))
+        start[_ERROR_VARIANCE, :inputs] = part.take("offset_variance", inputs)
         start[_SPREAD, :inputs] = part.take("spread", inputs)
-        start[_BELIEF, :stages] = 1 / stages
+        start[_POSTERIOR, :stages] = 1 / stages
         self._fitted = _Fitted(
             part.take("whiten", inputs, inputs),
             part.take("colour", inputs, inputs),
             stage_means,
             part.take("transitions", stages, stages),
-            views,
+            contrasts,
             axes,
             start,
         )
-        self.outputs = 4 * len(views) + 3 * axes + 4 * inputs + 4 * stages + 1
+        self.outputs = 4 * len(contrasts) + 3 * axes + 4 * inputs + 4 * stages + 1
 
     def new_state(self) -> Floats:
         return self._fitted.start.copy()
 
     def apply(self, rows: Floats, state: Floats) -> Floats:
-        return self.follow(self._levels.of(rows), state)
+        return self.follow(self._log_powers.of(rows), state)
 
-    def follow(self, levels: Floats, state: Floats) -> Floats:
-        """As `apply`, for rows that are levels already."""
-        out = np.empty((len(levels), self.outputs))
-        _follow(levels, state, out, *self._fitted)
+    def follow(self, log_powers: Floats, state: Floats) -> Floats:
+        """As `apply`, for rows that are log powers already."""
+        out = np.empty((len(log_powers), self.outputs))
+        _follow(log_powers, state, out, *self._fitted)
         return out
 
 
 def output_names(
-    columns: list[str], views: list[str], axes: int, stages: tuple[str, ...]
+    columns: list[str], contrasts: list[str], axes: int, stages: tuple[str, ...]
 ) -> list[str]:
     """What `_follow` writes, in order."""
     return [
         *(
-            f"{view} {when}"
-            for view in views
+            f"{contrast} {when}"
+            for contrast in contrasts
             for when in ("now", "short average", "medium average", "less medium average")
         ),
         *(
             f"{axis} {when}"
-            for axis in views[len(views) - axes :]
+            for axis in contrasts[len(contrasts) - axes :]
             for when in ("1 back", "2 back", "long average")
         ),
         *(
@@ -106,19 +106,19 @@ def output_names(
 # The rows of the state.
 (
     _COUNT,
-    _SURPRISE,
+    _INNOVATION,
     _OFFSET,
-    _DOUBT,
-    _BELIEF,
+    _ERROR_VARIANCE,
+    _POSTERIOR,
     _CENTRE,
     _SPREAD,
-    _LEVEL_BEFORE,
-    _LEVEL_SHORT,
+    _POWER_BEFORE,
+    _POWER_SHORT,
     _CHANGE,
     _LOW,
-    _VIEW_SHORT,
-    _VIEW_MEDIUM,
-    _VIEW_LONG,
+    _CONTRAST_SHORT,
+    _CONTRAST_MEDIUM,
+    _CONTRAST_LONG,
     _BACK_1,
     _BACK_2,
     _SHARES,
@@ -128,44 +128,44 @@ _STATE_ROWS = _SHARES + len(_HISTORY)
 
 @kernel
 def _follow(
-    levels: Floats,
+    log_powers: Floats,
     state: Floats,
     out: Floats,
     whiten: Floats,
     colour: Floats,
     stage_means: Floats,
     transitions: Floats,
-    views: Floats,
+    contrasts: Floats,
     axes: int,
     start: Floats,
 ) -> None:
     whitened, offset = np.empty(len(whiten)), np.empty(len(whiten))
-    view, view_offset = np.empty(len(views)), np.empty(len(views))
+    contrast, contrast_offset = np.empty(len(contrasts)), np.empty(len(contrasts))
     # The last axis is the least certain: the gain, wherever some column is a power.
     log_power_per_unit = 0.0
-    if start[_DOUBT, len(whiten) - 1] > _UNKNOWN:
+    if start[_ERROR_VARIANCE, len(whiten) - 1] > _UNKNOWN:
         for column in range(len(colour)):
             log_power_per_unit = max(log_power_per_unit, abs(colour[column, -1]))
-    for index in range(len(levels)):
-        if abs(state[_SURPRISE, 0]) > _RESTART_LOG_POWER:
+    for index in range(len(log_powers)):
+        if abs(state[_INNOVATION, 0]) > _RESTART_LOG_POWER:
             for line in range(len(state)):
                 for column in range(state.shape[1]):
                     state[line, column] = start[line, column]
         state[_COUNT, 0] = count = min(state[_COUNT, 0] + 1, _MEMORY)
-        _multiply(whiten, levels[index], whitened)
-        surprise = log_power_per_unit * _track_offset(whitened, stage_means, transitions, state)
+        _multiply(whiten, log_powers[index], whitened)
+        innovation = log_power_per_unit * _track_offset(whitened, stage_means, transitions, state)
         if count > 1:
-            surprise = min(max(surprise, -2 * _RESTART_LOG_POWER), 2 * _RESTART_LOG_POWER)
-            state[_SURPRISE, 0] += (surprise - state[_SURPRISE, 0]) / _RESTART_EPOCHS
+            innovation = min(max(innovation, -2 * _RESTART_LOG_POWER), 2 * _RESTART_LOG_POWER)
+            state[_INNOVATION, 0] += (innovation - state[_INNOVATION, 0]) / _RESTART_EPOCHS
         _multiply(colour, state[_OFFSET], offset)
-        _multiply(views, levels[index], view)
-        _multiply(views, offset, view_offset)
+        _multiply(contrasts, log_powers[index], contrast)
+        _multiply(contrasts, offset, contrast_offset)
 
         row = out[index]
-        at = _write_averages(view, view_offset, axes, count, state, row)
-        at += _write_scaled(levels[index], count, state, row[at:])
+        at = _write_averages(contrast, contrast_offset, axes, count, state, row)
+        at += _write_scaled(log_powers[index], count, state, row[at:])
         for stage in range(len(stage_means)):
-            row[at] = state[_BELIEF, stage]
+            row[at] = state[_POSTERIOR, stage]
             for span in range(len(_HISTORY)):
                 row[at + 1 + span] = _average(
                     state[_SHARES + span], stage, row[at], _HISTORY[span], count
@@ -194,79 +194,81 @@ def _average(averages: Floats, index: int, value: float, span: float, count: flo
 def _track_offset(
     whitened: Floats, stage_means: Floats, transitions: Floats, state: Floats
 ) -> float:
-    """One step of the Kalman filter. Returns the last axis's error."""
-    offset, doubt, belief = state[_OFFSET], state[_DOUBT], state[_BELIEF]
+    """One step of the Kalman filter. Returns the last axis's innovation."""
+    offset, error_variance, posterior = state[_OFFSET], state[_ERROR_VARIANCE], state[_POSTERIOR]
     stages = len(stage_means)
     scores = np.empty(stages)
     best = -np.inf
     for stage in range(stages):
-        distance = forecast = 0.0
+        distance = prior = 0.0
         for axis in range(len(whitened)):
             error = whitened[axis] - offset[axis] - stage_means[stage, axis]
-            distance += error * error / (1 + doubt[axis])
+            distance += error * error / (1 + error_variance[axis])
         for before in range(stages):
-            forecast += belief[before] * transitions[before, stage]
-        scores[stage] = math.log(forecast) - 0.5 * _EVIDENCE * distance
+            prior += posterior[before] * transitions[before, stage]
+        scores[stage] = math.log(prior) - 0.5 * _EVIDENCE * distance
         best = max(best, scores[stage])
     total = 0.0
     for stage in range(stages):
-        belief[stage] = math.exp(scores[stage] - best)
-        total += belief[stage]
+        posterior[stage] = math.exp(scores[stage] - best)
+        total += posterior[stage]
     for stage in range(stages):
-        belief[stage] /= total
+        posterior[stage] /= total
 
     for axis in range(len(whitened)):
         error = whitened[axis] - offset[axis]
         for stage in range(stages):
-            error -= belief[stage] * stage_means[stage, axis]
-        limit = _OUTLIER_SD * math.sqrt(1 + doubt[axis])
-        gain = doubt[axis] / (doubt[axis] + _EPOCHS_PER_LOOK)
+            error -= posterior[stage] * stage_means[stage, axis]
+        limit = _OUTLIER_SD * math.sqrt(1 + error_variance[axis])
+        gain = error_variance[axis] / (error_variance[axis] + _EPOCHS_PER_LOOK)
         offset[axis] += gain * min(max(error, -limit), limit)
-        doubt[axis] = max(doubt[axis] * (1 - gain), min(doubt[axis], _EPOCHS_PER_LOOK / _MEMORY))
+        error_variance[axis] = max(
+            error_variance[axis] * (1 - gain), min(error_variance[axis], _EPOCHS_PER_LOOK / _MEMORY)
+        )
     return float(error)
 
 
 @kernel
 def _write_averages(
-    view: Floats, offset: Floats, axes: int, count: float, state: Floats, row: Floats
+    contrast: Floats, offset: Floats, axes: int, count: float, state: Floats, row: Floats
 ) -> int:
     """The averages keep the offset in, so that its latest estimate corrects the past as well."""
     at = 0
-    for i in range(len(view)):
-        medium = _average(state[_VIEW_MEDIUM], i, view[i], _MEDIUM, count)
-        row[at] = view[i] - offset[i]
-        row[at + 1] = _average(state[_VIEW_SHORT], i, view[i], _SHORT, count) - offset[i]
+    for i in range(len(contrast)):
+        medium = _average(state[_CONTRAST_MEDIUM], i, contrast[i], _MEDIUM, count)
+        row[at] = contrast[i] - offset[i]
+        row[at + 1] = _average(state[_CONTRAST_SHORT], i, contrast[i], _SHORT, count) - offset[i]
         row[at + 2] = medium - offset[i]
-        row[at + 3] = view[i] - medium
+        row[at + 3] = contrast[i] - medium
         at += 4
-    for i in range(len(view) - axes, len(view)):
+    for i in range(len(contrast) - axes, len(contrast)):
         if count == 1:
-            state[_BACK_1, i] = state[_BACK_2, i] = view[i]
+            state[_BACK_1, i] = state[_BACK_2, i] = contrast[i]
         row[at] = state[_BACK_1, i] - offset[i]
         row[at + 1] = state[_BACK_2, i] - offset[i]
-        row[at + 2] = _average(state[_VIEW_LONG], i, view[i], _LONG, count) - offset[i]
-        state[_BACK_2, i], state[_BACK_1, i] = state[_BACK_1, i], view[i]
+        row[at + 2] = _average(state[_CONTRAST_LONG], i, contrast[i], _LONG, count) - offset[i]
+        state[_BACK_2, i], state[_BACK_1, i] = state[_BACK_1, i], contrast[i]
         at += 3
     return at
 
 
 @kernel
-def _write_scaled(level: Floats, count: float, state: Floats, row: Floats) -> int:
+def _write_scaled(log_power: Floats, count: float, state: Floats, row: Floats) -> int:
     """Robust scaling: each step of the centre and of the spread is bounded by the spread."""
     centre, spread, low = state[_CENTRE], state[_SPREAD], state[_LOW]
-    for i in range(len(level)):
+    for i in range(len(log_power)):
         if count == 1:
-            centre[i] = low[i] = level[i]
-        error = level[i] - centre[i]
+            centre[i] = low[i] = log_power[i]
+        error = log_power[i] - centre[i]
         centre[i] += 1.5 * min(max(error, -spread[i]), spread[i]) / count
         deviation = min(abs(error), _OUTLIER_SD * spread[i])
         spread[i] += (deviation - spread[i]) / (count + _SPREAD_PRIOR_EPOCHS)
-        change = abs(level[i] - state[_LEVEL_BEFORE, i]) if count > 1 else 0.5 * spread[i]
-        state[_LEVEL_BEFORE, i] = level[i]
-        short = _average(state[_LEVEL_SHORT], i, level[i], _SHORT, count)
+        change = abs(log_power[i] - state[_POWER_BEFORE, i]) if count > 1 else 0.5 * spread[i]
+        state[_POWER_BEFORE, i] = log_power[i]
+        short = _average(state[_POWER_SHORT], i, log_power[i], _SHORT, count)
         low[i] += min(short - low[i], spread[i]) / (_MEMORY if short > low[i] else _SHORT)
-        row[4 * i] = (level[i] - centre[i]) / (spread[i] + _TINY)
+        row[4 * i] = (log_power[i] - centre[i]) / (spread[i] + _TINY)
         row[4 * i + 1] = (short - centre[i]) / (spread[i] + _TINY)
         row[4 * i + 2] = math.log(_average(state[_CHANGE], i, change, _RESTLESS, count) + 0.03)
         row[4 * i + 3] = short - low[i]
-    return 4 * len(level)
+    return 4 * len(log_power)

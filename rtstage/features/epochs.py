@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rtstage.core.arrays import ENGINE_RATE_HZ, FLAGS, SECOND, Block, Floats, Seconds
+from rtstage.core.kernel import kernel
+from rtstage.core.stages import ARTEFACT, UNSCORED
 from rtstage.features.repair import repair
 from rtstage.features.sets import columns_of, set_class, sets_of
-from rtstage.kernel import kernel
-from rtstage.result import ENGINE_RATE_HZ, FLAGS, SECOND, Block, Floats, Seconds
-from rtstage.stages import ARTEFACT, UNSCORED
 
 MIN_QUALITY = 0.5
+# (flags, 2): the bytes of a SECOND that hold each flag. It is raised where any is not zero.
+_OFFSETS = {name: field[1] for name, field in (SECOND.fields or {}).items()}
+_FLAG_BYTES = np.array([(_OFFSETS[flag], _OFFSETS[flag] + SECOND[flag].itemsize) for flag in FLAGS])
 _FLAGS_OF_MASK = [
     tuple(flag for bit, flag in enumerate(FLAGS) if mask >> bit & 1)
     for mask in range(2 ** len(FLAGS))
@@ -70,7 +74,7 @@ class Epochs:
         return window
 
     def _describe(self, signal_uv: Floats, seconds: Seconds, *, prepared: bool) -> Window:
-        quality, missing, unusable, mask = _tally(seconds)
+        quality, missing, unusable, mask = _tally(seconds, _FLAG_BYTES)
         flags = _FLAGS_OF_MASK[mask]
         if quality < MIN_QUALITY:
             absent = missing >= (1 - quality) / 2
@@ -84,7 +88,7 @@ class Epochs:
 
 
 @kernel
-def _tally(seconds: Seconds) -> tuple[float, float, int, int]:
+def _tally(seconds: Seconds, flag_bytes: NDArray[np.int64]) -> tuple[float, float, int, int]:
     """The usable share, the missing share, the count of unusable seconds, and a bit a flag."""
     usable = missing = 0.0
     unusable = mask = 0
@@ -92,9 +96,11 @@ def _tally(seconds: Seconds) -> tuple[float, float, int, int]:
         usable += second["usable"] * (1 - second["missing"])
         missing += second["missing"]
         unusable += not second["usable"]
-        mask |= (second["missing"] > 0) | second["flat"] << 1 | second["railed"] << 2
-        mask |= second["contact"] << 3 | second["movement"] << 4
-        mask |= second["muscle"] << 5 | second["hum"] << 6 | second["noise"] << 7
+    stored = seconds.view(np.uint8)
+    for start in range(0, len(stored), seconds.itemsize):
+        for bit in range(len(flag_bytes)):
+            for at in range(flag_bytes[bit, 0], flag_bytes[bit, 1]):
+                mask |= (stored[start + at] != 0) << bit
     if unusable == 0 and missing == 0:
         return 1.0, 0.0, 0, mask  # exactly, whatever the rounding
     return usable / len(seconds), missing / len(seconds), unusable, mask

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rtstage.kernel import kernel
-from rtstage.result import Floats, Seconds
+from rtstage.core.arrays import Floats, Seconds
+from rtstage.core.kernel import kernel
 
 _JOIN_SAMPLES = 25
 

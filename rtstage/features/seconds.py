@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from rtstage.features.base import FeatureSet
-from rtstage.kernel import kernel
-from rtstage.result import AR_ORDER, FLAGS, Floats, Seconds
+from rtstage.core.arrays import AR_ORDER, FLAGS, Floats, Seconds
+from rtstage.core.kernel import kernel
+from rtstage.features.sets import FeatureSet
 
 _TINY = 1e-12
 
@@ -58,20 +58,24 @@ def hjorth(x: Floats) -> tuple[float, float, float]:
     for i in range(n):
         mean += x[i]
     mean /= n
-    mean_slope = (x[n - 1] - x[0]) / (n - 1)
-    mean_bend = (x[n - 1] - x[n - 2] - x[1] + x[0]) / (n - 2)
-    level = (x[n - 2] - mean) ** 2 + (x[n - 1] - mean) ** 2
-    slope = (x[n - 1] - x[n - 2] - mean_slope) ** 2
-    bend = 0.0
+    first_mean = (x[n - 1] - x[0]) / (n - 1)
+    second_mean = (x[n - 1] - x[n - 2] - x[1] + x[0]) / (n - 2)
+    activity = (x[n - 2] - mean) ** 2 + (x[n - 1] - mean) ** 2
+    first_difference = (x[n - 1] - x[n - 2] - first_mean) ** 2
+    second_difference = 0.0
     for i in range(n - 2):
-        level += (x[i] - mean) ** 2
-        slope += (x[i + 1] - x[i] - mean_slope) ** 2
-        bend += (x[i + 2] - 2 * x[i + 1] + x[i] - mean_bend) ** 2
-    level, slope, bend = level / n, slope / (n - 1), bend / (n - 2)
-    if level < _TINY or slope < _TINY:
-        return level, 0.0, 0.0
-    mobility = math.sqrt(slope / level)
-    return level, mobility, math.sqrt(bend / slope) / mobility
+        activity += (x[i] - mean) ** 2
+        first_difference += (x[i + 1] - x[i] - first_mean) ** 2
+        second_difference += (x[i + 2] - 2 * x[i + 1] + x[i] - second_mean) ** 2
+    activity, first_difference, second_difference = (
+        activity / n,
+        first_difference / (n - 1),
+        second_difference / (n - 2),
+    )
+    if activity < _TINY or first_difference < _TINY:
+        return activity, 0.0, 0.0
+    mobility = math.sqrt(first_difference / activity)
+    return activity, mobility, math.sqrt(second_difference / first_difference) / mobility
 
 
 @kernel

@@ -1,39 +1,66 @@
-"""The feature sets by name. A set's module is imported only when a model uses it."""
+"""What a feature set is, and the sets by name."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from importlib import import_module
 
-from rtstage.errors import InputError
-from rtstage.features.base import FeatureSet
+from rtstage.core.arrays import Block, Floats, Seconds
+from rtstage.core.errors import InputError
+from rtstage.core.registry import load
 
 SETS = {
-    "dwt": "dwt.DwtFeatures",
-    "stft": "spectra.StftFeatures",
-    "welch": "spectra.WelchFeatures",
-    "hjorth": "seconds.HjorthFeatures",
-    "ar": "seconds.ArFeatures",
-    "quality": "seconds.QualityFeatures",
+    "dwt": "features.dwt.DwtFeatures",
+    "stft": "features.spectra.StftFeatures",
+    "welch": "features.spectra.WelchFeatures",
+    "hjorth": "features.seconds.HjorthFeatures",
+    "ar": "features.seconds.ArFeatures",
+    "quality": "features.seconds.QualityFeatures",
     "events": "events.counts.EventFeatures",
-    "time": "waveform.TimeFeatures",
-    "yule": "waveform.YuleWalkerFeatures",
-    "shape": "waveform.ShapeFeatures",
-    "cwt": "wavelets.CwtFeatures",
-    "packets": "wavelets.PacketFeatures",
-    "modwt": "wavelets.ModwtFeatures",
-    "details": "wavelets.DetailFeatures",
-    "bands": "frequency.BandFeatures",
-    "instfreq": "frequency.InstantaneousFrequencyFeatures",
-    "persecond": "per_second.PerSecondFeatures",
+    "time": "published.sofroniev.stage.TimeFeatures",
+    "yule": "published.sofroniev.stage.YuleWalkerFeatures",
+    "shape": "published.sousa.stage.ShapeFeatures",
+    "cwt": "published.sofroniev.stage.CwtFeatures",
+    "packets": "published.kianzad.stage.PacketFeatures",
+    "modwt": "published.sousa.stage.ModwtFeatures",
+    "details": "published.goncalves.stage.DetailFeatures",
+    "bands": "published.sousa.stage.BandFeatures",
+    "instfreq": "published.goncalves.stage.InstantaneousFrequencyFeatures",
+    "persecond": "published.prakash.stage.PerSecondFeatures",
 }
 STANDARD_SETS = ("dwt", "stft", "welch", "hjorth", "ar", "quality")
 EPOCH_SECONDS_RANGE = (4, 120)  # Welch's segments are 4 s long
 
 
+class FeatureSet(ABC):
+    """Turns one epoch of filtered signal into columns, each named `SET_something`.
+
+    A name that ends in `_energy`, `_variance`, `_activity` or `_power` is in µV², which tells
+    the context to take its logarithm and allow for the gain.
+    """
+
+    names: tuple[str, ...]
+
+    def __init__(self, epoch_seconds: int) -> None:
+        self.epoch_seconds = epoch_seconds
+
+    @abstractmethod
+    def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
+        """The columns of the latest epoch-long window, from scratch. Changes no state."""
+
+    def observe(self, block: Block) -> None:  # noqa: B027
+        """Every block of the night, for a set that looks back beyond its window."""
+
+    def prepare(self, signal_uv: Floats, seconds_done: int) -> None:  # noqa: B027
+        """Work ahead on the epoch so far; its first `seconds_done` seconds were seen before."""
+
+    def finish(self, signal_uv: Floats, seconds: Seconds) -> Floats:
+        """As `compute`, for a window that `prepare` has seen whole."""
+        return self.compute(signal_uv, seconds)
+
+
 def set_class(name: str) -> type[FeatureSet]:
     if name not in SETS:
         raise InputError(f'There is no feature set "{name}". Choose from: {", ".join(SETS)}.')
-    module, _, attribute = SETS[name].rpartition(".")
-    found: type[FeatureSet] = getattr(import_module(f"rtstage.features.{module}"), attribute)
+    found: type[FeatureSet] = load(SETS[name])
     return found
 
 

@@ -1,1 +1,1 @@
-"""Recordings, hypnograms, feature tables and exports."""
+"""Recordings, hypnograms, night folders, feature tables and exports."""

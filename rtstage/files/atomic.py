@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
 
-from rtstage.errors import InputError
+from rtstage.core.errors import InputError
 
 
 def check_target(target: Path, *, inputs: Iterable[Path] = ()) -> None:

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import edfio
 import numpy as np
 
-from rtstage.errors import InputError
-from rtstage.result import Floats
+from rtstage.core.arrays import Floats
+from rtstage.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 

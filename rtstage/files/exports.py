@@ -10,11 +10,11 @@ from typing import Any
 
 import edfio
 
-from rtstage import __version__
-from rtstage.errors import InputError
+from rtstage.core.errors import InputError
+from rtstage.core.result import Result
+from rtstage.core.stages import ARTEFACT, UNSCORED
+from rtstage.core.version import __version__
 from rtstage.files.atomic import atomic_write, check_target
-from rtstage.result import Result
-from rtstage.stages import ARTEFACT, UNSCORED
 
 # The texts of the EDF+ standard, where they are not "Sleep stage" and our own word.
 _EDF_TEXTS = {f"S{n}": f"Sleep stage {n}" for n in range(1, 5)} | {

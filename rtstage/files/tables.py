@@ -1,7 +1,5 @@
 """Feature tables: one night, a row an epoch, in an `.npz`."""
 
-import zipfile
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,29 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtstage.errors import InputError
+from rtstage.core.arrays import Floats
+from rtstage.core.errors import InputError
+from rtstage.core.npz import read_npz
+from rtstage.core.stages import ARTEFACT, CLASSES, UNSCORED, UNUSABLE, coarsen
 from rtstage.files.atomic import atomic_write
-from rtstage.files.signal import reading
-from rtstage.result import Floats
-from rtstage.stages import ARTEFACT, CLASSES, UNSCORED, UNUSABLE, fold
+from rtstage.files.reading import reading
 
 FORMAT_VERSION = 1
 
 Words = NDArray[np.str_]
-_UNREADABLE = (
-    ValueError,
-    TypeError,
-    OSError,
-    EOFError,
-    RuntimeError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
 _FLAT_COLUMN, _FLAT_UV2 = "dwt_d3_variance", 1e-3
 
 
 @dataclass(frozen=True)
-class Table:
+class FeatureTable:
     name: str
     features: NDArray[np.float32]  # (epochs, columns)
     names: tuple[str, ...]
@@ -62,16 +52,16 @@ class Table:
         stages, inverse = np.unique(self.stages, return_inverse=True)
         # N1 and N2 are R&K's S1 and S2; only N3 cannot be told apart.
         same = {"N1": "S1", "N2": "S2"} if classes == CLASSES[6] else {}
-        folded = [fold(same.get(stage, stage), classes) for stage in stages.tolist()]
-        if None in folded:
+        coarsened = [coarsen(same.get(stage, stage), classes) for stage in stages.tolist()]
+        if None in coarsened:
             raise InputError(
-                f"{self.name} is scored as {stages[folded.index(None)]}, which {len(classes)} "
+                f"{self.name} is scored as {stages[coarsened.index(None)]}, which {len(classes)} "
                 f"classes ({', '.join(classes)}) would have to split. Use fewer --classes."
             )
-        indices = [-1 if stage in UNUSABLE else classes.index(str(stage)) for stage in folded]
+        indices = [-1 if stage in UNUSABLE else classes.index(str(stage)) for stage in coarsened]
         return np.array(indices, np.intp)[inverse]
 
-    def cut(self, start: int, stop: int) -> "Table":
+    def cut(self, start: int, stop: int) -> "FeatureTable":
         """The rows from `start` up to `stop`."""
         return replace(
             self,
@@ -82,23 +72,19 @@ class Table:
         )
 
 
-def read_table(path: Path) -> Table:
-    with reading(path), path.open("rb") as file:
+def read_feature_table(path: Path) -> FeatureTable:
+    with reading(path):
         try:
-            if not zipfile.is_zipfile(file):
-                raise ValueError("it is damaged, or no .npz file")
-            file.seek(0)
-            with np.load(file, allow_pickle=False) as archive:
-                return _table_of(dict(archive), path.stem)
+            return _table_of(read_npz(path), path.stem)
         except InputError:
             raise
-        except _UNREADABLE as error:
+        except (ValueError, TypeError) as error:
             raise InputError(
                 f"It is not a feature table: {error}. Write one with `rtstage features`."
             ) from error
 
 
-def _table_of(stored: dict[str, NDArray[Any]], name: str) -> Table:
+def _table_of(stored: dict[str, NDArray[Any]], name: str) -> FeatureTable:
     if (version := int(stored.get("format", 1))) > FORMAT_VERSION:
         raise InputError(
             f"It has format {version}, which is newer than this rtstage reads ({FORMAT_VERSION}). "
@@ -115,11 +101,11 @@ def _table_of(stored: dict[str, NDArray[Any]], name: str) -> Table:
         stages.shape == finer.shape == verdicts.shape == features.shape[:1]
     ):
         raise ValueError("its arrays differ in length")
-    if unknown := [s for s in np.union1d(stages, finer) if fold(s, CLASSES[2]) is None]:
+    if unknown := [s for s in np.union1d(stages, finer) if coarsen(s, CLASSES[2]) is None]:
         raise ValueError(f'"{unknown[0]}" is no stage')
     if unknown := sorted(set(verdicts) - {"", *UNUSABLE}):
         raise ValueError(f'"{unknown[0]}" is no verdict')
-    return Table(
+    return FeatureTable(
         name=name,
         features=features,
         names=names,
@@ -141,7 +127,7 @@ def _verdicts(features: NDArray[np.float32], names: tuple[str, ...]) -> Words:
     return verdicts
 
 
-def write_table(table: Table, path: Path, *, inputs: Sequence[Path] = ()) -> None:
+def write_feature_table(table: FeatureTable, path: Path, *, inputs: Sequence[Path] = ()) -> None:
     stages = [UNSCORED if stage in UNUSABLE else stage for stage in table.stages.tolist()]
     with atomic_write(path, inputs=inputs) as partial, partial.open("wb") as file:
         np.savez_compressed(
@@ -149,7 +135,7 @@ def write_table(table: Table, path: Path, *, inputs: Sequence[Path] = ()) -> Non
             format=np.array(FORMAT_VERSION),
             features=table.features,
             names=np.array(table.names),
-            stages=np.array([fold(stage, CLASSES[5]) or stage for stage in stages], str),
+            stages=np.array([coarsen(stage, CLASSES[5]) or stage for stage in stages], str),
             stages_rk=np.array([s if s in CLASSES[6] else UNSCORED for s in stages], str),
             verdicts=table.verdicts,
             subject=np.array(table.subject),

@@ -8,25 +8,28 @@ import numpy as np
 
 from rtstage.acquire.acquisition import Beginning
 from rtstage.acquire.source import SourceInfo
-from rtstage.errors import InputError
-from rtstage.files.recording import open_recording
+from rtstage.acquire.sources import SOURCES
+from rtstage.core.errors import InputError
+from rtstage.core.options import SignalOptions
+from rtstage.core.result import Result
+from rtstage.files.night_folder.layout import EEG_FILE
+from rtstage.files.night_folder.reader import read_night
+from rtstage.files.recordings.recording import open_recording
 from rtstage.live.settings import RECORDED, Settings
 from rtstage.offline import stage_recording
-from rtstage.outputs.night_folder import EEG_FILE, read_night
-from rtstage.outputs.night_folder.writer import NightWriter
-from rtstage.result import Result
-from rtstage.stager import Stager
+from rtstage.outputs.recorder import Recorder
+from rtstage.stager import TappedStager
 
 _LONGEST_OUTAGE_S = 24 * 3600
 
 
-class Past:
+class ResumedNight:
     """Takes hold of the folder, and reads it."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._metadata, self._results, _ = read_night(folder)
-        self.writer = NightWriter(folder, resume=True)
+        self.writer = Recorder(folder, resume=True)
         self.rate_hz: float = self._metadata["rate_hz"]
         self.started = datetime.fromisoformat(self._metadata["started"])
         eeg = folder / EEG_FILE
@@ -53,13 +56,12 @@ class Past:
         """Fill in what the command line leaves out."""
         recorded = self._metadata["settings"]
         names = [name for name in (*RECORDED, "model") if getattr(settings, name) is None]
-        if settings.stream:
-            names = [name for name in names if name not in ("serial", "protocol", "baud")]
-        elif settings.serial:
-            names = [name for name in names if name != "stream"]
+        for source, kind in SOURCES.items():
+            if settings.named_sources not in ([], [source]):
+                names = [name for name in names if name not in (source, *kind.own_options)]
         return replace(settings, **{name: recorded.get(name) for name in names})
 
-    def check(self, stager: Stager, source: SourceInfo | None = None) -> None:
+    def check(self, stager: TappedStager, source: SourceInfo | None = None) -> None:
         """Refuse what would make the folder disagree with its own night.json."""
         now = {"model": stager.model_name, "classes": list(stager.classes)}
         for key, value in (now | {"rate_hz": (source.rate_hz if source else self.rate_hz)}).items():
@@ -69,15 +71,14 @@ class Past:
                     f"on with {value}. Use the same again, or record into a new folder."
                 )
 
-    def rebuild(self, stager: Stager) -> tuple[list[Result], list[Result]]:
+    def rebuild(self, stager: TappedStager) -> tuple[list[Result], list[Result]]:
         """Bring a new stager up to date. Gives the recorded results, and those the crash lost."""
         rebuilt: list[Result] = []
         if self.sample_count:
-            recording = open_recording(self._folder / EEG_FILE, channel="0", unit="uV")
-            if recording.duration_s < stager.epoch_seconds:
-                stager.push(np.concatenate(list(recording.chunks())))
-            else:
-                rebuilt = [r for r in stage_recording(recording, stager) if not r.provisional]
+            recording = open_recording(
+                self._folder / EEG_FILE, SignalOptions(channel="0", unit="uV")
+            )
+            rebuilt = [r for r in stage_recording(recording, stager) if not r.provisional]
         seconds = {result.epoch: result.seconds for result in rebuilt}
         recorded = [replace(r, seconds=seconds.get(r.epoch, r.seconds)) for r in self._results]
         return recorded, rebuilt[self.next_epoch :]

@@ -10,23 +10,23 @@ from pathlib import Path
 from typing import Any
 
 from rtstage.acquire.acquisition import Acquisition, Beginning
-from rtstage.acquire.calibration import Calibration
-from rtstage.acquire.source import Source
+from rtstage.acquire.scaling import Scaling
+from rtstage.acquire.source import Source, finder_for
 from rtstage.acquire.timeline import Timeline
 from rtstage.classify.model import load_model
-from rtstage.errors import InputError
+from rtstage.core.errors import InputError
+from rtstage.core.result import NightInfo
+from rtstage.files.night_folder.layout import holds_night
+from rtstage.files.night_folder.writer import check_new_folder, make_dated_folder
 from rtstage.live import process
-from rtstage.live.finding import Finder
-from rtstage.live.resume import Past
+from rtstage.live.resume import ResumedNight
 from rtstage.live.settings import RECORDED, Settings
 from rtstage.live.staging import Staging
 from rtstage.live.summary import nothing_staged, summary
 from rtstage.live.wiring import open_lsl_outlets, open_outputs, write_morning_report
-from rtstage.outputs.base import NightInfo
-from rtstage.outputs.night_folder import holds_night
-from rtstage.outputs.night_folder.writer import NightWriter, check_new_folder, make_dated_folder
+from rtstage.outputs.recorder import Recorder
 from rtstage.outputs.workers import Outputs
-from rtstage.stager import Stager
+from rtstage.stager import TappedStager
 
 logger = logging.getLogger(__name__)
 
@@ -47,11 +47,11 @@ def run_live(settings: Settings) -> None:
 
 class _Session:
     def __init__(self, settings: Settings) -> None:
-        self._past = None
+        self._resumed = None
         if settings.resume and settings.out is not None and holds_night(settings.out):
-            self._past = Past(settings.out)
-            settings = self._past.complete(settings)
-        elif settings.record:
+            self._resumed = ResumedNight(settings.out)
+            settings = self._resumed.complete(settings)
+        elif not settings.no_record:
             check_new_folder(settings.out)
             if settings.resume:
                 logger.info("%s holds no night yet, so a new one starts there.", settings.out)
@@ -72,30 +72,30 @@ class _Session:
         logger.info(
             "%s", summary(self._night, staging.tally, acquisition, self._settings.budget_ms)
         )
-        if self._night.folder is not None and (staging.tally.stages or self._past):
+        if self._night.folder is not None and (staging.tally.stages or self._resumed):
             process.on_stop_signals()
             write_morning_report(self._night.folder)
         return is_clean
 
     def _prepare(self) -> tuple[Staging, Source]:
-        settings, past = self._settings, self._past
-        finder = Finder(settings)  # looks for the stream while the kernels load
-        model = load_model(settings.model or "default")
+        settings, resumed = self._settings, self._resumed
+        finder = finder_for(settings)  # looks for the stream while the kernels load
+        model = load_model(settings.model)
 
-        def make_stager(rate_hz: float) -> Stager:
-            return Stager(rate_hz, model=model, classes=settings.classes, hop=settings.hop)
+        def make_stager(rate_hz: float) -> TappedStager:
+            return TappedStager(rate_hz, model=model, classes=settings.classes, hop=settings.hop)
 
-        stager = make_stager(past.rate_hz if past else settings.rate or _USUAL_RATE_HZ)
-        if past:
-            past.check(stager)
-        staging = Staging(stager, settings, self._outputs, past)
+        stager = make_stager(resumed.rate_hz if resumed else settings.rate or _USUAL_RATE_HZ)
+        if resumed:
+            resumed.check(stager)
+        staging = Staging(stager, settings, self._outputs, resumed)
         for output in open_outputs(settings, stager.classes):
             self._outputs.add(output)
         logger.info('Ready, with the model "%s". Looking for %s.', model.name, finder.wanted)
         source = finder.find()
         try:
-            if past:
-                past.check(stager, source.info)
+            if resumed:
+                resumed.check(stager, source.info)
             elif source.info.rate_hz != stager.rate:
                 staging = Staging(make_stager(source.info.rate_hz), settings, self._outputs, None)
         except InputError as error:
@@ -104,7 +104,7 @@ class _Session:
         return staging, source
 
     def _listen(self, staging: Staging, source: Source) -> Acquisition:
-        settings, past, info = self._settings, self._past, source.info
+        settings, resumed, info = self._settings, self._resumed, source.info
 
         def make_timeline(beginning: Beginning) -> Timeline:
             return Timeline(
@@ -112,11 +112,11 @@ class _Session:
                 staging.stager.epoch_seconds,
                 hop_s=int(settings.hop or 0),
                 speed=info.speed,
-                first_sample=past.first_sample(beginning) if past else 0,
+                first_sample=resumed.first_sample(beginning) if resumed else 0,
             )
 
-        calibration = Calibration(info, unit=settings.unit, scale=settings.scale)
-        acquisition = Acquisition(source, calibration, make_timeline)
+        scaling = Scaling(info, unit=settings.unit, scale=settings.scale)
+        acquisition = Acquisition(source, scaling, make_timeline)
         staging.outlets = open_lsl_outlets(settings, info, staging.stager.classes)
         process.on_stop_signals(acquisition.stop)
         deadline_s = time.monotonic() + max(settings.wait or 0, 5)
@@ -143,10 +143,10 @@ class _Session:
         state = None
         try:
             while not acquisition.ring.is_spent and not staging.is_done:
-                if (piece := acquisition.ring.get(_WAKE_S)) is not None:
+                if (segment := acquisition.ring.get(_WAKE_S)) is not None:
                     if self._night is None:
                         self._start_night(staging, acquisition)
-                    staging.take(piece)
+                    staging.take(segment)
                 if self._night is not None and acquisition.state != state:
                     state = acquisition.state
                     self._outputs.send("connection", state)
@@ -167,7 +167,7 @@ class _Session:
             model=stager.model_name,
             classes=stager.classes,
             epoch_seconds=stager.epoch_seconds,
-            started=self._past.started if self._past else acquisition.beginning.time,
+            started=self._resumed.started if self._resumed else acquisition.beginning.time,
             folder=None,
             simulated=info.simulated,
         )
@@ -180,13 +180,13 @@ class _Session:
         self._outputs.send("start", night)
         staging.start(night.started)
 
-    def _claim_folder(self, night: NightInfo) -> NightWriter | None:
-        if self._past:
-            return self._past.writer
-        if not self._settings.record:
+    def _claim_folder(self, night: NightInfo) -> Recorder | None:
+        if self._resumed:
+            return self._resumed.writer
+        if self._settings.no_record:
             return None
         try:
-            return NightWriter(self._settings.out or make_dated_folder(night.started), resume=False)
+            return Recorder(self._settings.out or make_dated_folder(night.started), resume=False)
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT):
                 raise InputError(
@@ -197,8 +197,8 @@ class _Session:
             return None
 
 
-def _metadata(settings: Settings, stager: Stager, acquisition: Acquisition) -> dict[str, Any]:
-    info, unit, beginning = acquisition.info, acquisition.calibration.unit, acquisition.beginning
+def _metadata(settings: Settings, stager: TappedStager, acquisition: Acquisition) -> dict[str, Any]:
+    info, unit, beginning = acquisition.info, acquisition.scaling.unit, acquisition.beginning
     is_file = settings.model is not None and Path(settings.model).is_file()
     return {
         "source": {

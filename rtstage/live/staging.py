@@ -8,20 +8,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rtstage.acquire.placement import Schedule, Segment
 from rtstage.acquire.source import clock_s
-from rtstage.acquire.timeline import Piece
-from rtstage.dsp.quarters import quarters_within, samples_before
-from rtstage.live.resume import Past
+from rtstage.core.arrays import ENGINE_RATE_HZ, Block, Floats
+from rtstage.core.result import Result
+from rtstage.core.stages import UNSCORED
+from rtstage.dsp.quarters import samples_before
+from rtstage.live.resume import ResumedNight
 from rtstage.live.settings import Settings
 from rtstage.live.summary import Tally
 from rtstage.outputs.lsl_outlets import LslOutlets
 from rtstage.outputs.workers import Outputs
-from rtstage.result import ENGINE_RATE_HZ, Block, Floats, Result
-from rtstage.stager import Stager
-from rtstage.stages import UNSCORED
+from rtstage.stager import TappedStager
 
 if TYPE_CHECKING:
-    from rtstage.features.events import EventDetector
+    from rtstage.events.detector import EventDetector
 
 logger = logging.getLogger(__name__)
 
@@ -29,21 +30,26 @@ _LATE_WARNINGS = 3
 
 
 class Staging:
-    """With a `past`, the constructor runs the engine through it."""
+    """With a `resumed`, the constructor runs the engine through it."""
 
     def __init__(
-        self, stager: Stager, settings: Settings, outputs: Outputs, past: Past | None
+        self,
+        stager: TappedStager,
+        settings: Settings,
+        outputs: Outputs,
+        resumed: ResumedNight | None,
     ) -> None:
         self.stager, self.tally = stager, Tally()
         self.outlets: LslOutlets | None = None
         self._outputs, self._budget_ms = outputs, settings.budget_ms
+        self._schedule = Schedule(stager.rate, stager.epoch_seconds, stager.epoch_seconds)
         self._blocks: list[Block] = []
-        stager._listen(self._blocks.append)
-        self._recorded, self._unrecorded = past.rebuild(stager) if past else ([], [])
+        stager.listen(self._blocks.append)
+        self._recorded, self._unrecorded = resumed.rebuild(stager) if resumed else ([], [])
         self._detector = _event_detector(self._blocks, self._recorded) if settings.events else None
-        self._position = past.sample_count if past else 0
-        self._next_epoch = past.next_epoch if past else 0
-        self._past_drift_s = past.drift_s if past else 0.0
+        self._position = resumed.sample_count if resumed else 0
+        self._next_epoch = resumed.next_epoch if resumed else 0
+        self._past_drift_s = resumed.drift_s if resumed else 0.0
         self._epoch_drift_s = 0.0  # as it stood when the epoch in progress began
         self._end: float = math.inf
         if settings.epochs is not None:
@@ -67,34 +73,29 @@ class Staging:
             self._publish(self._timed(result, self._epoch_drift_s))
         self._recorded, self._unrecorded = [], []
 
-    def take(self, piece: Piece) -> None:
+    def take(self, segment: Segment) -> None:
         """In steps that stop at each epoch's end, so that no result waits for later samples."""
-        while not self.is_done and self._position < piece.first_sample + len(piece.samples):
-            room = self._epoch_end() - self._position
-            done = self._position - piece.first_sample
+        while not self.is_done and self._position < segment.first_sample + len(segment.samples):
+            room = self._schedule.deadlines(self._position)[1] - self._position
+            done = self._position - segment.first_sample
             if done < 0:
-                self._push(np.full(min(-done, room), np.nan), piece._replace(poor_contact=False))
+                self._push(np.full(min(-done, room), np.nan), segment._replace(poor_contact=False))
             else:
-                self._push(piece.samples[done : done + room], piece)
+                self._push(segment.samples[done : done + room], segment)
 
-    def _epoch_end(self) -> int:
-        epoch_quarters, rate_hz = 4 * self.stager.epoch_seconds, self.stager.rate
-        epoch = quarters_within(self._position, rate_hz) // epoch_quarters
-        return samples_before((epoch + 1) * epoch_quarters, rate_hz)
-
-    def _push(self, samples_uv: Floats, piece: Piece) -> None:
+    def _push(self, samples_uv: Floats, segment: Segment) -> None:
         results = []
-        for result in self.stager.push(samples_uv, poor_contact=piece.poor_contact):
-            drift_s = piece.drift_s if result.provisional else self._epoch_drift_s
+        for result in self.stager.push(samples_uv, poor_contact=segment.poor_contact):
+            drift_s = segment.drift_s if result.provisional else self._epoch_drift_s
             if not result.provisional:
-                self._epoch_drift_s = piece.drift_s
+                self._epoch_drift_s = segment.drift_s
             # After a crash the results can be a moment ahead of the recorded signal.
             if result.epoch >= self._next_epoch:
                 if self.outlets:
                     self.outlets.result(result)
-                latency_ms = (clock_s() - piece.arrival_s) * 1000
+                latency_ms = (clock_s() - segment.arrival_s) * 1000
                 results.append(self._timed(replace(result, latency_ms=latency_ms), drift_s))
-        self._outputs.send("samples", self._position, samples_uv, piece.poor_contact)
+        self._outputs.send("samples", self._position, samples_uv, segment.poor_contact)
         self._position += len(samples_uv)
         self.tally.count_samples(samples_uv)
         for block in self._blocks:
@@ -137,7 +138,7 @@ class Staging:
 
 def _event_detector(past_blocks: list[Block], past_results: list[Result]) -> "EventDetector":
     """One that knows the background of a resumed night."""
-    from rtstage.features.events import EventDetector
+    from rtstage.events.detector import EventDetector
 
     detector = EventDetector()
     ends = {round((r.onset + r.duration) * ENGINE_RATE_HZ): r for r in past_results}

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rtstage.acquire.acquisition import Acquisition
-from rtstage.outputs.base import NightInfo
-from rtstage.result import Floats, Result
-from rtstage.stages import UNUSABLE
+from rtstage.core.arrays import Floats
+from rtstage.core.lines import counted, stage_counts
+from rtstage.core.result import NightInfo, Result
 
 
 @dataclass
@@ -39,15 +39,11 @@ def summary(night: NightInfo, tally: Tally, acquisition: Acquisition, budget_ms:
     epochs = tally.stages.total()
     if epochs:
         minutes = epochs * night.epoch_seconds / 60
-        counts = ", ".join(
-            f"{stage} {tally.stages[stage]}"
-            for stage in (*night.classes, *UNUSABLE)
-            if tally.stages[stage]
-        )
+        counts = stage_counts(tally.stages, night.classes)
         p50, p99, worst = np.percentile(tally.latencies_ms, [50, 99, 100])
         late = f"; {tally.late_epochs} over {budget_ms:g} ms" if tally.late_epochs else ""
         lines = [
-            f"Staged {_count(epochs, 'epoch')} ({minutes:g} min): {counts}.",
+            f"Staged {counted(epochs, 'epoch')} ({minutes:g} min): {counts}.",
             f"Latency: p50 {p50:.1f} ms, p99 {p99:.1f} ms, worst {worst:.1f} ms{late}.",
         ]
     else:
@@ -67,18 +63,16 @@ def _faults(tally: Tally, acquisition: Acquisition, rate_hz: float) -> list[str]
     timeline = acquisition.timeline
     assert timeline is not None
     missing = (
-        f"{_count(tally.missing_samples, 'sample')} ({tally.missing_samples / rate_hz:.1f} s) "
-        f"missing in {_count(tally.gaps, 'gap')}"
+        f"{counted(tally.missing_samples, 'sample')} ({tally.missing_samples / rate_hz:.1f} s) "
+        f"missing in {counted(tally.gaps, 'gap')}"
     )
-    counted = (
+    tallies = (
         (timeline.repeated_samples, "duplicate sample", " dropped"),
         (timeline.late_samples, "sample", " dropped for coming after their epoch"),
         (acquisition.ring.overrun_samples, "sample", " lost to buffer overrun"),
         (timeline.clock_steps, "forward clock step", " ignored"),
         (acquisition.reconnections, "reconnection", ""),
     )
-    return [missing] * (tally.gaps > 0) + [_count(n, noun) + rest for n, noun, rest in counted if n]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
+    return [missing] * (tally.gaps > 0) + [
+        counted(n, noun) + rest for n, noun, rest in tallies if n
+    ]

@@ -1,39 +1,24 @@
-"""The outputs that the settings ask for. The costly ones are imported only then."""
+"""The outputs that the settings ask for."""
 
 import logging
-import sys
 from pathlib import Path
 
 from rtstage.acquire import liblsl
 from rtstage.acquire.source import SourceInfo
-from rtstage.errors import InputError
+from rtstage.core.errors import InputError
+from rtstage.core.registry import load
+from rtstage.files.night_folder.layout import REPORT_FILE
 from rtstage.live.settings import Settings
 from rtstage.outputs.base import Output
 from rtstage.outputs.lsl_outlets import LslOutlets
-from rtstage.outputs.printer import Printer
+from rtstage.outputs.registry import OUTPUTS
 
 logger = logging.getLogger(__name__)
 
 
 def open_outputs(settings: Settings, classes: tuple[str, ...]) -> list[Output]:
-    outputs: list[Output] = []
-    if settings.on or settings.run:
-        from rtstage.outputs.triggers import Triggers, parse_rules
-
-        outputs.append(Triggers(parse_rules(settings.on, settings.run, classes)))
-    if settings.web or settings.web_host is not None or settings.web_port is not None:
-        from rtstage.outputs.web import WebPage
-
-        outputs.append(
-            WebPage(host=settings.web_host, port=settings.web_port, token=settings.web_token)
-        )
-    if settings.json or sys.stdout is None or not sys.stdout.isatty():
-        outputs.append(Printer(as_json=settings.json))
-    else:
-        from rtstage.outputs.terminal import TerminalView
-
-        outputs.append(TerminalView())
-    return outputs
+    wanted = [path for path, is_wanted in OUTPUTS.items() if is_wanted(settings)]
+    return [load(path).from_options(settings, classes) for path in wanted]
 
 
 def open_lsl_outlets(
@@ -54,11 +39,12 @@ def open_lsl_outlets(
 
 
 def write_morning_report(folder: Path) -> None:
-    path = folder / "report.html"
+    path = folder / REPORT_FILE
     try:
-        from rtstage.outputs.report import write_report
+        from rtstage.report.document import write_document
+        from rtstage.report.night import night_from_folder
 
-        write_report(folder, path)
+        write_document(night_from_folder(folder), path)
     except Exception as error:  # the night itself is safe
         logger.warning("No report: %s. Try `rtstage report %s`.", str(error).rstrip("."), folder)
     else:

@@ -1,26 +1,11 @@
 """What a live night tells its outputs."""
 
-from dataclasses import dataclass
-from datetime import datetime
-from pathlib import Path
-from typing import Literal
+from typing import Self
 
-from rtstage.result import Block, Event, Floats, Result
-
-Connection = Literal["connected", "silent", "reconnecting", "ended"]
-
-
-@dataclass(frozen=True)
-class NightInfo:
-    source: str  # the stream's name or the port
-    channel: str
-    rate_hz: float
-    model: str
-    classes: tuple[str, ...]
-    epoch_seconds: int
-    started: datetime  # the first sample's clock time, with its UTC offset
-    folder: Path | None  # None where nothing is recorded
-    simulated: bool = False
+from rtstage.acquire.source import Connection
+from rtstage.core.arrays import Block, Floats
+from rtstage.core.result import Event, NightInfo, Result
+from rtstage.outputs.registry import OutputOptions
 
 
 class Output:
@@ -28,6 +13,11 @@ class Output:
 
     name = "output"  # as it reads in a warning
     patience_s = 5.0  # one call that lasts longer counts as stuck
+
+    @classmethod
+    def from_options(cls, options: OutputOptions, classes: tuple[str, ...]) -> Self:
+        """Called before the source is sought, so that a bad option is refused at once."""
+        return cls()
 
     def start(self, night: NightInfo) -> None:
         """The source is known; no sample has been passed on yet."""

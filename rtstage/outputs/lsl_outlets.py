@@ -8,7 +8,8 @@ import numpy as np
 
 from rtstage.acquire import liblsl
 from rtstage.acquire.source import SourceInfo
-from rtstage.result import AR_ORDER, SECOND, Event, Result, Seconds
+from rtstage.core.arrays import AR_ORDER, SECOND, Seconds
+from rtstage.core.result import Event, Result
 
 _FEATURES = [name for name in SECOND.names or () if name != "ar"]
 _LINGER_S = 0.3  # closing an outlet discards what it has not yet sent

@@ -2,10 +2,12 @@
 
 import os
 import sys
+from typing import Self
 
+from rtstage.core.lines import json_line, plain_line
+from rtstage.core.result import Result
 from rtstage.outputs.base import Output
-from rtstage.outputs.lines import json_line, plain_line
-from rtstage.result import Result
+from rtstage.outputs.registry import OutputOptions
 
 
 class Printer(Output):
@@ -14,6 +16,10 @@ class Printer(Output):
     def __init__(self, *, as_json: bool) -> None:
         self._line = json_line if as_json else plain_line
         self._is_open = sys.stdout is not None
+
+    @classmethod
+    def from_options(cls, options: OutputOptions, classes: tuple[str, ...]) -> Self:
+        return cls(as_json=options.json)
 
     def result(self, result: Result) -> None:
         # Past Python's buffer, whose lock would hang the exit if nobody reads the pipe.

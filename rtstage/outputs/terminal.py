@@ -9,11 +9,13 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from rtstage.notices import printable
-from rtstage.outputs.base import Connection, NightInfo, Output
-from rtstage.outputs.legend import FAULTS, STAGES, top_down
-from rtstage.result import ENGINE_RATE_HZ, Block, Event, Result
-from rtstage.stages import UNUSABLE
+from rtstage.acquire.source import Connection
+from rtstage.core.arrays import ENGINE_RATE_HZ, Block
+from rtstage.core.legend import FAULTS, STAGES, top_down
+from rtstage.core.notices import printable
+from rtstage.core.result import Event, NightInfo, Result
+from rtstage.core.stages import UNUSABLE
+from rtstage.outputs.base import Output
 
 _BAR_WIDTH = 10
 _REDRAW_S = 0.2

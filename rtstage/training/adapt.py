@@ -6,17 +6,17 @@ import numpy as np
 
 from rtstage.classify.blend import blend
 from rtstage.classify.model import Model
-from rtstage.errors import InputError
-from rtstage.files.tables import Table
+from rtstage.core.errors import InputError
+from rtstage.files.tables import FeatureTable
 from rtstage.training.fit import gather, run_steps, scored_nights
-from rtstage.training.samples import Night
+from rtstage.training.samples import LabelledNight
 from rtstage.training.trees import fit_forest
 
 _EPOCHS_FOR_HALF_THE_SAY = 600
 _MIN_EPOCHS_OF_A_CLASS = 10
 
 
-def adapt_model(base: Model, tables: Sequence[Table], *, seed: int = 0) -> Model:
+def adapt_model(base: Model, tables: Sequence[FeatureTable], *, seed: int = 0) -> Model:
     """`base`, with a small forest of these nights voting beside its classifier."""
     if other := [table for table in tables if table.epoch_seconds != base.epoch_seconds]:
         raise InputError(
@@ -25,7 +25,7 @@ def adapt_model(base: Model, tables: Sequence[Table], *, seed: int = 0) -> Model
         )
     *leading, classifier, smoother = base.parts
     nights = [
-        Night(run_steps(leading, rows), labels)
+        LabelledNight(run_steps(leading, rows), labels)
         for rows, labels in scored_nights(tables, base.columns, base.classes)
     ]
     samples = gather(nights, [], base.classes, seed)

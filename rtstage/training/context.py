@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from rtstage.core.arrays import Floats
+from rtstage.core.step import Part
 from rtstage.features.context import output_names
-from rtstage.features.levels import Levels
-from rtstage.result import Floats
-from rtstage.step import Part
-from rtstage.training.devices import BANDS_HZ, Devices
-from rtstage.training.samples import Night, count_transitions, temper
+from rtstage.features.log_power import LogPower
+from rtstage.training.augmentation import BANDS_HZ, Augmentation
+from rtstage.training.samples import LabelledNight, count_transitions, temper
 
 _POWER_ENDINGS = ("_energy", "_variance", "_activity", "_power")
 _ANCHOR_COLUMNS = ("dwt_d4_variance", "dwt_d3_variance")
@@ -23,8 +23,8 @@ _SHRINKAGE = 0.02
 class FittedContext(NamedTuple):
     part: Part
     names: list[str]
-    levels: Levels
-    devices: Devices
+    log_powers: LogPower
+    augmentation: Augmentation
 
 
 def suits_context(column: str) -> bool:
@@ -34,32 +34,32 @@ def suits_context(column: str) -> bool:
 
 
 def fit_context(
-    nights: list[Night], columns: Sequence[str], classes: tuple[str, ...]
+    nights: list[LabelledNight], columns: Sequence[str], classes: tuple[str, ...]
 ) -> FittedContext:
     count = len(columns)
-    arrays, is_power = _fit_levels(nights, columns)
-    to_levels = Levels(Part("context", arrays), count)
+    arrays, is_power = _fit_log_power(nights, columns)
+    to_log_power = LogPower(Part("context", arrays), count)
     scored = [
-        Night(to_levels.of(rows)[labels >= 0], labels[labels >= 0])
+        LabelledNight(to_log_power.of(rows)[labels >= 0], labels[labels >= 0])
         for rows, labels in nights
         if (labels >= 0).any()
     ]
     means, offsets, residuals = _separate(scored, len(classes))
     within = np.atleast_2d(np.cov(residuals.T))
     within += np.diag(_SHRINKAGE * np.diag(within) + 1e-6)
-    devices = Devices(columns, within)
+    augmentation = Augmentation(columns, within)
     # Few nights say little about the next, so some of a night's own variation is allowed for too.
-    between = (2 * offsets.T @ offsets + within) / len(offsets) + devices.offset_covariance()
+    between = (2 * offsets.T @ offsets + within) / len(offsets) + augmentation.offset_covariance()
     between += _UNKNOWN_GAIN_VARIANCE * np.outer(is_power, is_power)
     offset_variance, vectors = scipy.linalg.eigh(between, within)
 
-    views = dict(zip(columns, np.eye(count), strict=True))
-    views |= {f"{a} over {b}": views[a] - views[b] for a, b in _contrasts(columns)}
+    contrasts = dict(zip(columns, np.eye(count), strict=True))
+    contrasts |= {f"{a} over {b}": contrasts[a] - contrasts[b] for a, b in _ratios(columns)}
     axes = {
         f"{classes[a]} against {classes[b]}": np.linalg.solve(within, means[a] - means[b])
         for a, b in combinations(range(len(classes)), 2)
     }
-    views |= axes
+    contrasts |= axes
     deviations = [np.abs(rows - np.median(rows, axis=0)).mean(axis=0) for rows, _ in scored]
     arrays |= {
         "whiten": vectors.T,
@@ -67,15 +67,17 @@ def fit_context(
         "stage_means": means @ vectors,
         "offset_variance": np.maximum(offset_variance, 1e-9),
         "transitions": temper(count_transitions([n.labels for n in nights], len(classes)), 0.5),
-        "views": np.array(list(views.values())),
+        "views": np.array(list(contrasts.values())),
         "axes": np.array(len(axes)),
         "spread": np.median(deviations, axis=0) + 1e-3,
     }
-    names = output_names(list(columns), list(views), len(axes), classes)
-    return FittedContext(Part("context", arrays), names, to_levels, devices)
+    names = output_names(list(columns), list(contrasts), len(axes), classes)
+    return FittedContext(Part("context", arrays), names, to_log_power, augmentation)
 
 
-def _fit_levels(nights: list[Night], columns: Sequence[str]) -> tuple[dict[str, Floats], Floats]:
+def _fit_log_power(
+    nights: list[LabelledNight], columns: Sequence[str]
+) -> tuple[dict[str, Floats], Floats]:
     """Logarithms, with band shares turned into powers by way of the 3-12 Hz wavelet levels."""
     count = len(columns)
     is_power = np.array([column.endswith(_POWER_ENDINGS) for column in columns])
@@ -92,28 +94,28 @@ def _fit_levels(nights: list[Night], columns: Sequence[str]) -> tuple[dict[str, 
             is_power |= shares
     arrays = {"logged": logged * 1.0, "mix": mix, "mean": np.zeros(count), "covariance": mix}
     rows = np.concatenate([night.rows for night in nights])
-    levels = Levels(Part("context", arrays), count).of(rows[np.isfinite(rows).all(axis=1)])
-    arrays |= {"mean": levels.mean(axis=0), "covariance": np.atleast_2d(np.cov(levels.T))}
+    log_powers = LogPower(Part("context", arrays), count).of(rows[np.isfinite(rows).all(axis=1)])
+    arrays |= {"mean": log_powers.mean(axis=0), "covariance": np.atleast_2d(np.cov(log_powers.T))}
     return arrays, is_power * 1.0
 
 
-def _separate(nights: list[Night], classes: int) -> tuple[Floats, Floats, Floats]:
-    """levels = the stage's mean + the night's offset + a residual, by alternating least squares."""
-    levels = np.concatenate([night.rows for night in nights])
+def _separate(nights: list[LabelledNight], classes: int) -> tuple[Floats, Floats, Floats]:
+    """log power = stage mean + night's offset + residual, by alternating least squares."""
+    log_powers = np.concatenate([night.rows for night in nights])
     labels = np.concatenate([night.labels for night in nights])
     lengths = [len(night.labels) for night in nights]
-    offsets = np.zeros((len(nights), levels.shape[1]))
-    means = np.tile(levels.mean(axis=0), (classes, 1))
+    offsets = np.zeros((len(nights), log_powers.shape[1]))
+    means = np.tile(log_powers.mean(axis=0), (classes, 1))
     for _ in range(3):
-        centred = levels - np.repeat(offsets, lengths, axis=0)
+        centred = log_powers - np.repeat(offsets, lengths, axis=0)
         for label in np.unique(labels):
             means[label] = centred[labels == label].mean(axis=0)
         offsets = np.array([(rows - means[own]).mean(axis=0) for rows, own in nights])
         offsets -= offsets.mean(axis=0)
-    return means, offsets, levels - means[labels] - np.repeat(offsets, lengths, axis=0)
+    return means, offsets, log_powers - means[labels] - np.repeat(offsets, lengths, axis=0)
 
 
-def _contrasts(columns: Sequence[str]) -> list[tuple[str, str]]:
+def _ratios(columns: Sequence[str]) -> list[tuple[str, str]]:
     """Ratios that a tree cannot form for itself: neighbouring bands, and a few telling others."""
     bands = list(BANDS_HZ)
     pairs = [(a, b) for a, b in pairwise(bands) if a[:3] == b[:3]]

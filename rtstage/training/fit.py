@@ -5,20 +5,20 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from rtstage import __version__
 from rtstage.classify.model import Model, build_step
-from rtstage.errors import InputError
+from rtstage.core.arrays import Floats
+from rtstage.core.errors import InputError
+from rtstage.core.registry import load
+from rtstage.core.stages import CLASSES
+from rtstage.core.step import Part
+from rtstage.core.version import __version__
 from rtstage.features.context import Context
 from rtstage.features.sets import STANDARD_SETS, columns_of, sets_of
-from rtstage.files.tables import Table
-from rtstage.result import Floats
-from rtstage.stages import CLASSES
-from rtstage.step import Part
-from rtstage.training import metrics
-from rtstage.training.balance import balanced
+from rtstage.files.tables import FeatureTable
+from rtstage.training import agreement
 from rtstage.training.context import fit_context, suits_context
 from rtstage.training.recipes import CLASSIFIERS, SMOOTHERS, TRANSFORMS, Recipe
-from rtstage.training.samples import Night, Samples
+from rtstage.training.samples import LabelledNight, Samples, balanced
 
 _MAX_ROWS = 240_000
 _CALIBRATION_ROWS = 40_000
@@ -27,7 +27,7 @@ _MIN_EPOCHS = 20
 
 
 def fit_model(
-    tables: Sequence[Table],
+    tables: Sequence[FeatureTable],
     recipe: Recipe,
     *,
     class_count: int = 5,
@@ -47,14 +47,14 @@ def fit_model(
         rest = [night for night, aside in zip(nights, spare, strict=True) if not aside]
         trial = _fit_steps(rest, columns, classes, recipe, seed, _CALIBRATION_ROWS)
         held_out = [
-            Night(run_steps(trial, rows), labels)
+            LabelledNight(run_steps(trial, rows), labels)
             for (rows, labels), aside in zip(nights, spare, strict=True)
             if aside
         ]
     progress(f"fitting the {recipe.classifier} classifier")
     parts = _fit_steps(nights, columns, classes, recipe, seed, _MAX_ROWS)
     weights = np.array([recipe.class_weights.get(name, 1.0) for name in classes])
-    parts.append(SMOOTHERS[recipe.smoother]([n.labels for n in nights], weights, held_out))
+    parts.append(load(SMOOTHERS[recipe.smoother])([n.labels for n in nights], weights, held_out))
     metadata = {
         "classes": classes,
         "columns": columns,
@@ -70,7 +70,7 @@ def fit_model(
         },
     }
     if held_out:
-        metadata["figures"] = _trial_figures(held_out, parts[-1], len(classes))
+        metadata["figures"] = _trial_metrics(held_out, parts[-1], len(classes))
     return Model(recipe.classifier, metadata, parts)
 
 
@@ -80,27 +80,31 @@ def classes_for(class_count: int) -> tuple[str, ...]:
     return CLASSES[class_count]
 
 
-def _trial_figures(held_out: list[Night], smoother: Part, classes: int) -> dict[str, object]:
+def _trial_metrics(
+    held_out: list[LabelledNight], smoother: Part, classes: int
+) -> dict[str, object]:
     answers = [run_steps([smoother], night.rows).argmax(axis=1) for night in held_out]
     truth = np.concatenate([night.labels for night in held_out])
-    counts = metrics.confusion(truth, np.concatenate(answers), classes)
+    counts = agreement.confusion(truth, np.concatenate(answers), classes)
     return {
         "method": "a lighter fit without every third person, scored on those people",
-        "kappa": metrics.kappa(counts),
-        "macro_f1": metrics.macro_f1(counts),
+        "kappa": agreement.kappa(counts),
+        "macro_f1": agreement.macro_f1(counts),
     }
 
 
 def scored_nights(
-    tables: Sequence[Table], columns: Sequence[str], classes: tuple[str, ...]
-) -> list[Night]:
+    tables: Sequence[FeatureTable], columns: Sequence[str], classes: tuple[str, ...]
+) -> list[LabelledNight]:
     """Each table's usable epochs, once it is clear that there is enough to learn from."""
     if len(lengths := {table.epoch_seconds for table in tables}) > 1:
         raise InputError(
             f"The tables have epochs of {' and '.join(map(str, sorted(lengths)))} s. "
             "Train on one length."
         )
-    nights = [Night(table.rows(columns), table.labels(classes)[table.usable]) for table in tables]
+    nights = [
+        LabelledNight(table.rows(columns), table.labels(classes)[table.usable]) for table in tables
+    ]
     labels = np.concatenate([night.labels[night.labels >= 0] for night in nights])
     if len(labels) < _MIN_EPOCHS or len(np.unique(labels)) < 2:
         raise InputError(
@@ -119,7 +123,7 @@ def run_steps(parts: Sequence[Part], rows: Floats) -> Floats:
     return rows
 
 
-def _shared_columns(tables: Sequence[Table], recipe: Recipe) -> list[str]:
+def _shared_columns(tables: Sequence[FeatureTable], recipe: Recipe) -> list[str]:
     """The context can fill in a column that is empty in some tables; nothing else can."""
     filled = [
         {
@@ -148,7 +152,7 @@ def _shared_columns(tables: Sequence[Table], recipe: Recipe) -> list[str]:
 
 
 def _fit_steps(
-    nights: list[Night],
+    nights: list[LabelledNight],
     columns: list[str],
     classes: tuple[str, ...],
     recipe: Recipe,
@@ -161,17 +165,19 @@ def _fit_steps(
         parts.append(context)
     samples = gather(nights, names, classes, seed)
     for transform in recipe.transforms:
-        part, new_names = TRANSFORMS[transform](samples)
+        part, new_names = load(TRANSFORMS[transform])(samples)
         parts.append(part)
         rows = run_steps([part], samples.rows)
         samples = replace(samples, rows=rows, names=new_names or samples.names)
     if recipe.balanced:
         samples = balanced(samples)
-    return [*parts, CLASSIFIERS[recipe.classifier](samples).part]
+    return [*parts, load(CLASSIFIERS[recipe.classifier])(samples).part]
 
 
-def gather(nights: list[Night], names: list[str], classes: tuple[str, ...], seed: int) -> Samples:
-    scored = [Night(rows[labels >= 0], labels[labels >= 0]) for rows, labels in nights]
+def gather(
+    nights: list[LabelledNight], names: list[str], classes: tuple[str, ...], seed: int
+) -> Samples:
+    scored = [LabelledNight(rows[labels >= 0], labels[labels >= 0]) for rows, labels in nights]
     return Samples(
         rows=np.concatenate([night.rows for night in scored]),
         labels=np.concatenate([night.labels for night in scored]),
@@ -183,8 +189,12 @@ def gather(nights: list[Night], names: list[str], classes: tuple[str, ...], seed
 
 
 def _with_context(
-    nights: list[Night], columns: list[str], classes: tuple[str, ...], seed: int, max_rows: int
-) -> tuple[Part, list[str], list[Night]]:
+    nights: list[LabelledNight],
+    columns: list[str],
+    classes: tuple[str, ...],
+    seed: int,
+    max_rows: int,
+) -> tuple[Part, list[str], list[LabelledNight]]:
     """The fitted context, and its output for a sample of the nights and their variants."""
     fitted = fit_context(nights, columns, classes)
     context = Context(fitted.part, len(columns))
@@ -195,10 +205,12 @@ def _with_context(
     for rows, labels in nights:
         if not len(labels):
             continue
-        for variant, share in fitted.devices.variants(Night(fitted.levels.of(rows), labels), rng):
+        for variant, share in fitted.augmentation.variants(
+            LabelledNight(fitted.log_powers.of(rows), labels), rng
+        ):
             # A night's first epochs are few, and look unlike the rest: they have no context yet.
             emphasis = 1 + 6 / (1 + np.arange(len(variant.labels)))
             chosen = rng.random(len(variant.labels)) < share * keep * emphasis
             outputs = context.follow(np.ascontiguousarray(variant.rows), context.new_state())
-            sampled.append(Night(outputs[chosen], variant.labels[chosen]))
+            sampled.append(LabelledNight(outputs[chosen], variant.labels[chosen]))
     return fitted.part, fitted.names, sampled

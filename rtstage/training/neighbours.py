@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.cluster import MiniBatchKMeans
 
-from rtstage.step import Part
+from rtstage.core.step import Part
 from rtstage.training.samples import Fitted, Samples
 
 _NEIGHBOURS = 30

@@ -1,48 +1,24 @@
 """What the options of `train` and `evaluate --folds` ask for."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 from rtstage.classify.model import Model, load_model
-from rtstage.errors import InputError
+from rtstage.core.errors import InputError
 from rtstage.features.sets import columns_of, sets_of
-from rtstage.files.tables import Table, read_table
+from rtstage.files.tables import FeatureTable, read_feature_table
 from rtstage.training.adapt import adapt_model
-from rtstage.training.data.source import Source
-from rtstage.training.extract import USUAL_EPOCH_SECONDS, check_epoch_seconds, parse_sets
+from rtstage.training.data.extract import USUAL_EPOCH_SECONDS, check_epoch_seconds, parse_sets
+from rtstage.training.data.night_files import NightFiles
 from rtstage.training.fit import classes_for, fit_model
+from rtstage.training.options import Choices
 from rtstage.training.recipes import CLASSIFIERS, RECIPES, SMOOTHERS, TRANSFORMS, Recipe
 
 logger = logging.getLogger(__name__)
 
-Entry = TypeVar("Entry")
 _PLAIN_RECIPES = ("forest", "boosted", "knn")  # each is its classifier at its best
-_SEEDS = 2**32
-
-
-@dataclass(frozen=True)
-class Choices:
-    """The options, as given."""
-
-    recipe: str | None = None
-    features: str | None = None
-    classifier: str | None = None
-    smoother: str | None = None
-    epoch: int | None = None
-    classes: int | None = None
-    seed: int = 0
-    adapt: str | None = None
-    transforms: str | None = None
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.seed < _SEEDS:
-            raise InputError(f"--seed can be 0 to {_SEEDS - 1}, not {self.seed}.")
-
-    def given(self, *options: str) -> list[str]:
-        return [f"--{option}" for option in options if getattr(self, option) is not None]
 
 
 @dataclass(frozen=True)
@@ -58,7 +34,7 @@ class Needs:
     def of(cls, model: Model, classes: tuple[str, ...]) -> "Needs":
         return cls(sets_of(model.columns), model.columns, model.epoch_seconds, classes)
 
-    def check(self, table: Table) -> None:
+    def check(self, table: FeatureTable) -> None:
         if table.epoch_seconds != self.epoch_seconds:
             raise InputError(
                 f"The table {table.name} has epochs of {table.epoch_seconds} s, and "
@@ -72,7 +48,7 @@ class Needs:
 class Plan:
     """How to make a model: from a recipe, or from another model."""
 
-    def __init__(self, choices: Choices, sources: Sequence[Source]) -> None:
+    def __init__(self, choices: Choices, nights: Sequence[NightFiles]) -> None:
         self._choices = choices
         self._basis: Model | Recipe
         if choices.adapt is not None:
@@ -82,11 +58,11 @@ class Plan:
             return
         self.name, self._basis = _recipe(choices)
         classes = classes_for(5 if choices.classes is None else choices.classes)
-        epoch_seconds = _epoch_of_tables(sources) if choices.epoch is None else choices.epoch
+        epoch_seconds = _epoch_of_tables(nights) if choices.epoch is None else choices.epoch
         check_epoch_seconds(epoch_seconds)
         self.needs = Needs(self._basis.features, (), epoch_seconds, classes)
 
-    def review(self, tables: Sequence[Table]) -> None:
+    def review(self, tables: Sequence[FeatureTable]) -> None:
         """Say, before any fitting, what these tables cannot give."""
         # The plain recipes take whatever there is; another would no longer be what its name says.
         is_strict = self._choices.features or self._choices.recipe not in (None, *_PLAIN_RECIPES)
@@ -109,7 +85,7 @@ class Plan:
                     "No usable epoch is %s, so it cannot be learned.", " or ".join(unseen)
                 )
 
-    def fit(self, tables: Sequence[Table], progress: Callable[[str], None]) -> Model:
+    def fit(self, tables: Sequence[FeatureTable], progress: Callable[[str], None]) -> Model:
         seed = self._choices.seed
         if isinstance(self._basis, Model):
             progress("adapting")
@@ -132,7 +108,8 @@ def _recipe(choices: Choices) -> tuple[str, Recipe]:
     """Its description, and the recipe."""
     plain = choices.classifier if choices.classifier in _PLAIN_RECIPES else None
     name = (plain or _PLAIN_RECIPES[0]) if choices.recipe is None else choices.recipe
-    recipe = _chosen("recipe", name, RECIPES)
+    _check_name("recipe", name, RECIPES)
+    recipe = RECIPES[name]
     words = [f"recipe {name}"]
     if choices.features is not None:
         recipe = replace(recipe, features=parse_sets(choices.features))
@@ -140,32 +117,31 @@ def _recipe(choices: Choices) -> tuple[str, Recipe]:
     if choices.transforms is not None:
         steps = [s for s in choices.transforms.lower().replace(",", " ").split() if s != "none"]
         for step in steps:
-            _chosen("transform", step, {"context": None} | TRANSFORMS)
+            _check_name("transform", step, ["context", *TRANSFORMS])
         if "context" in steps[1:]:
             raise InputError("The context works on the features themselves, so name it first.")
         later = tuple(step for step in steps if step != "context")
         recipe = replace(recipe, context="context" in steps, transforms=later)
         words.append(f"transforms {','.join(steps) or 'none'}")
     if choices.classifier is not None and choices.classifier != recipe.classifier:
-        _chosen("classifier", choices.classifier, CLASSIFIERS)
+        _check_name("classifier", choices.classifier, CLASSIFIERS)
         recipe = replace(recipe, classifier=choices.classifier)
         words.append(f"classifier {choices.classifier}")
     if choices.smoother is not None:
-        _chosen("smoother", choices.smoother, SMOOTHERS)
+        _check_name("smoother", choices.smoother, SMOOTHERS)
         recipe = replace(recipe, smoother=choices.smoother)
         words.append(f"smoother {choices.smoother}")
     return ", ".join(words), recipe
 
 
-def _chosen(option: str, name: str, registry: Mapping[str, Entry]) -> Entry:
-    if name not in registry:
-        raise InputError(f'There is no {option} "{name}". Choose from: {", ".join(registry)}.')
-    return registry[name]
+def _check_name(option: str, name: str, known: Collection[str]) -> None:
+    if name not in known:
+        raise InputError(f'There is no {option} "{name}". Choose from: {", ".join(known)}.')
 
 
-def _epoch_of_tables(sources: Sequence[Source]) -> int:
-    for source in sources:
-        if source.is_table:
+def _epoch_of_tables(nights: Sequence[NightFiles]) -> int:
+    for night in nights:
+        if night.is_table:
             with suppress(InputError):  # it is reported when the nights are read
-                return read_table(source.path).epoch_seconds
+                return read_feature_table(night.path).epoch_seconds
     return USUAL_EPOCH_SECONDS

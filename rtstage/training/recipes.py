@@ -1,47 +1,36 @@
 """Recipes: which feature sets, transforms, classifier and smoother make a model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from rtstage.features.sets import STANDARD_SETS
-from rtstage.result import Floats
-from rtstage.step import Part
-from rtstage.training.axes import fit_added_axes, fit_discriminant_space
-from rtstage.training.deciders import fit_kmeans, fit_profile, fit_rules, fit_svm
-from rtstage.training.gaussians import fit_gaussian_hmm, fit_vote
-from rtstage.training.neighbours import fit_knn
-from rtstage.training.patterns import fit_patterns
-from rtstage.training.samples import Fitted, Labels, Night, Samples
-from rtstage.training.smoothers import fit_forward
-from rtstage.training.trailing import fit_median, fit_unsmoothed
-from rtstage.training.transforms import fit_mrmr, fit_pca, fit_rfe, fit_scale, fit_towards_normal
-from rtstage.training.trees import fit_boosted, fit_forest
 
-TRANSFORMS: dict[str, Callable[[Samples], Fitted]] = {
-    "added-axes": fit_added_axes,
-    "discriminant-space": fit_discriminant_space,
-    "scale": fit_scale,
-    "towards-normal": fit_towards_normal,
-    "pca": fit_pca,
-    "rfe": fit_rfe,
-    "mrmr": fit_mrmr,
-    "patterns": fit_patterns,
+# A transform's or a classifier's fitter takes `Samples`, and gives `Fitted`.
+TRANSFORMS = {
+    "added-axes": "training.transforms.fit_added_axes",
+    "discriminant-space": "training.transforms.fit_discriminant_space",
+    "scale": "training.transforms.fit_scale",
+    "towards-normal": "published.common.fit.fit_quantile_transform",
+    "pca": "training.transforms.fit_pca",
+    "rfe": "published.sofroniev.fit.fit_rfe",
+    "mrmr": "published.sousa.fit.fit_mrmr",
+    "patterns": "published.prakash.fit.fit_patterns",
 }
-CLASSIFIERS: dict[str, Callable[[Samples], Fitted]] = {
-    "forest": fit_forest,
-    "boosted": fit_boosted,
-    "knn": fit_knn,
-    "profile": fit_profile,
-    "gaussian-hmm": fit_gaussian_hmm,
-    "vote": fit_vote,
-    "svm": fit_svm,
-    "rules": fit_rules,
-    "kmeans": fit_kmeans,
+CLASSIFIERS = {
+    "forest": "training.trees.fit_forest",
+    "boosted": "training.trees.fit_boosted",
+    "knn": "training.neighbours.fit_knn",
+    "profile": "published.prakash.fit.fit_profile",
+    "gaussian-hmm": "published.sofroniev.fit.fit_gaussian_hmm",
+    "vote": "published.kianzad.fit.fit_vote",
+    "svm": "published.sousa.fit.fit_svm",
+    "rules": "published.goncalves.fit.fit_rules",
+    "kmeans": "published.goncalves.fit.fit_kmeans",
 }
-SMOOTHERS: dict[str, Callable[[list[Labels], Floats, list[Night] | None], Part]] = {
-    "forward": fit_forward,
-    "median": fit_median,
-    "none": fit_unsmoothed,
+SMOOTHERS = {
+    "forward": "training.smoothers.fit_forward",
+    "median": "published.sousa.fit.fit_median",
+    "none": "training.smoothers.fit_unsmoothed",
 }
 
 

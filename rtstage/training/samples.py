@@ -1,18 +1,19 @@
-"""What a step is fitted on."""
+"""What a step is fitted on, and ways to thin it out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtstage.result import Floats
-from rtstage.step import Part
+from rtstage.core.arrays import Floats
+from rtstage.core.step import Part
 
 Labels = NDArray[np.intp]  # indices into the classes; -1 where there is no score
+_FEWEST = 50  # a stage with a handful of epochs must not starve the others
 
 
-class Night(NamedTuple):
+class LabelledNight(NamedTuple):
     """Consecutive usable epochs."""
 
     rows: Floats
@@ -49,3 +50,25 @@ def temper(counts: Floats, power: float) -> Floats:
     """Transition probabilities; a power under 1 makes them less sticky."""
     weights = (counts / counts.sum(axis=1, keepdims=True)) ** power
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def balanced(samples: Samples) -> Samples:
+    """Every class undersampled to the size of the rarest."""
+    counts = np.bincount(samples.labels)
+    return _thinned(samples, np.minimum(counts, max(counts[counts > 0].min(), _FEWEST)))
+
+
+def at_most(samples: Samples, rows: int) -> Samples:
+    """About this many epochs, with the classes in proportion and none of them lost."""
+    counts = np.bincount(samples.labels)
+    return _thinned(samples, np.ceil(counts * min(rows / counts.sum(), 1)).astype(np.intp))
+
+
+def _thinned(samples: Samples, counts: Labels) -> Samples:
+    rng = np.random.default_rng(samples.seed)
+    kept = np.zeros(len(samples.labels), bool)
+    for label, count in enumerate(counts):
+        kept[rng.permutation(np.flatnonzero(samples.labels == label))[:count]] = True
+    nights = np.split(kept, np.cumsum(samples.lengths)[:-1])
+    lengths = [int(night.sum()) for night in nights if night.any()]
+    return replace(samples, rows=samples.rows[kept], labels=samples.labels[kept], lengths=lengths)

@@ -1,12 +1,12 @@
-"""Fits the forward HMM, and calibrates it where there are people to spare."""
+"""Fits the smoothers, and calibrates the forward HMM where there are people to spare."""
 
 import numpy as np
 import scipy.optimize
 
 from rtstage.classify.hmm import Forward
-from rtstage.result import Floats
-from rtstage.step import Part
-from rtstage.training.samples import Labels, Night, count_transitions, temper
+from rtstage.core.arrays import Floats
+from rtstage.core.step import Part
+from rtstage.training.samples import LabelledNight, Labels, count_transitions, temper
 
 # The classifier already sees the recent past, so the scorers' own transitions would over-smooth.
 _TRANSITION_POWER = 0.2
@@ -15,33 +15,40 @@ _FLOOR = 1e-3
 
 
 def fit_forward(
-    hypnograms: list[Labels], class_weights: Floats, held_out: list[Night] | None
+    hypnograms: list[Labels], class_weights: Floats, held_out: list[LabelledNight] | None
 ) -> Part:
     """`held_out` has a classifier's probabilities for people whom it was not trained on."""
     counts = count_transitions(hypnograms, len(class_weights))
     prior = counts.sum(axis=1) / counts.sum()
-    # Most nights start awake. A third of the belief is kept for those that do not.
+    # Most nights start awake. A third of the prior is kept for those that do not.
     firsts = [labels[labels >= 0][0] for labels in hypnograms if (labels >= 0).any()]
     starts = np.bincount(firsts, minlength=len(prior)) / len(firsts)
 
-    def part(sharpness: float) -> Part:
+    def part(inverse_temperature: float) -> Part:
         arrays = {
             "transitions": temper(counts, _TRANSITION_POWER),
             "initial": (starts + prior / 2) / (starts.sum() + 0.5),
-            "weights": (class_weights / prior**_PRIOR_POWER) ** sharpness,
-            "sharpness": np.array(sharpness),
+            "weights": (class_weights / prior**_PRIOR_POWER) ** inverse_temperature,
+            "sharpness": np.array(inverse_temperature),
             "floor": np.array(_FLOOR),
         }
         return Part("forward", arrays)
 
-    def log_loss(sharpness: float, nights: list[Night]) -> float:
-        hmm = Forward(part(sharpness), len(prior))
+    def log_loss(inverse_temperature: float, nights: list[LabelledNight]) -> float:
+        hmm = Forward(part(inverse_temperature), len(prior))
         loss = 0.0
         for evidence, labels in nights:
-            beliefs = hmm.apply(evidence, hmm.new_state())
-            loss -= np.log(beliefs[labels >= 0, labels[labels >= 0]]).sum()
+            posteriors = hmm.apply(evidence, hmm.new_state())
+            loss -= np.log(posteriors[labels >= 0, labels[labels >= 0]]).sum()
         return loss
 
     if not held_out:
         return part(1.0)
     return part(scipy.optimize.minimize_scalar(log_loss, args=(held_out,), bounds=(0.3, 2)).x)
+
+
+def fit_unsmoothed(
+    hypnograms: list[Labels], class_weights: Floats, held_out: list[LabelledNight] | None
+) -> Part:
+    counts = count_transitions(hypnograms, len(class_weights)).sum(axis=1)
+    return Part("unsmoothed", {"prior": counts / counts.sum(), "weights": class_weights})

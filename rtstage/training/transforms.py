@@ -1,23 +1,22 @@
-"""Fits the transforms of the published methods: scaling, PCA and two ways to choose columns."""
+"""Fits the linear transforms: scaling, principal components and discriminant axes."""
 
-from collections.abc import Sequence
+import warnings
+from itertools import combinations
 
 import numpy as np
 from sklearn.decomposition import PCA
-from sklearn.ensemble import RandomForestClassifier
-from sklearn.feature_selection import RFE
-from sklearn.metrics import mutual_info_score
-from sklearn.preprocessing import QuantileTransformer, StandardScaler
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
+from sklearn.preprocessing import StandardScaler
 
-from rtstage.step import Part
-from rtstage.training.balance import at_most
-from rtstage.training.samples import Fitted, Labels, Samples
+from rtstage.core.arrays import Floats
+from rtstage.core.step import Part
+from rtstage.training.samples import Fitted, Samples
 
-_QUANTILES = 100
 _VARIANCE_KEPT = 0.95
-_COLUMNS_KEPT = 20
-_SELECTION_ROWS = 10_000
-_BINS = 8
+_MAX_ROWS = 100_000
+_COMPONENTS = 6
+_COMPONENT_WEIGHT = 0.5
 
 
 def fit_scale(samples: Samples) -> Fitted:
@@ -26,50 +25,43 @@ def fit_scale(samples: Samples) -> Fitted:
     return Fitted(Part("affine", arrays))
 
 
-def fit_towards_normal(samples: Samples) -> Fitted:
-    count = min(_QUANTILES, len(samples.rows))
-    quantiles = QuantileTransformer(n_quantiles=count, subsample=None).fit(samples.rows).quantiles_
-    return Fitted(Part("towards_normal", {"quantiles": np.maximum.accumulate(quantiles).T}))
-
-
 def fit_pca(samples: Samples) -> Fitted:
     pca = PCA(_VARIANCE_KEPT, svd_solver="covariance_eigh").fit(samples.rows)
     part = Part("affine", {"weights": pca.components_, "offset": -pca.components_ @ pca.mean_})
     return Fitted(part, [f"component {number + 1}" for number in range(pca.n_components_)])
 
 
-def fit_rfe(samples: Samples) -> Fitted:
-    """Drops the columns that a forest finds least important, a tenth at a time."""
-    if len(samples.names) <= _COLUMNS_KEPT:
-        return choose_columns(samples, range(len(samples.names)))
-    few = at_most(samples, _SELECTION_ROWS)
-    forest = RandomForestClassifier(30, min_samples_leaf=3, random_state=samples.seed)
-    rfe = RFE(forest, n_features_to_select=_COLUMNS_KEPT, step=0.1).fit(few.rows, few.labels)
-    return choose_columns(samples, rfe.get_support(indices=True))
+def fit_added_axes(samples: Samples) -> Fitted:
+    """A tree splits one column at a time, so it gains from having these beside the columns."""
+    scores, names = _class_scores(samples)
+    pairs = list(combinations(range(len(names)), 2))
+    axes = np.vstack([scores, *(scores[a] - scores[b] for a, b in pairs)])
+    names += [f"{names[a]} over {names[b]}" for a, b in pairs]
+    part = Part("added_axes", {"weights": axes[:, :-1], "offset": axes[:, -1]})
+    return Fitted(part, samples.names + names)
 
 
-def fit_mrmr(samples: Samples) -> Fitted:
-    """Adds the column that says most about the stage, less its mean overlap with those chosen."""
-    few = at_most(samples, _SELECTION_ROWS)
-    inner = np.linspace(0, 1, _BINS + 1)[1:-1]
-    binned = [np.digitize(column, np.quantile(column, inner)) for column in few.rows.T]
-    relevance = np.array([_information(column, few.labels) for column in binned])
-    redundancy = np.zeros(len(binned))
-    chosen: list[int] = []
-    while len(chosen) < min(_COLUMNS_KEPT, len(binned)):
-        merit = relevance - redundancy / max(len(chosen), 1)
-        merit[chosen] = -np.inf
-        chosen.append(int(merit.argmax()))
-        redundancy += [_information(column, binned[chosen[-1]]) for column in binned]
-    return choose_columns(samples, chosen)
+def fit_discriminant_space(samples: Samples) -> Fitted:
+    """The axes and a few scaled principal components: a space in which distance means something."""
+    scores, names = _class_scores(samples)
+    scaler = StandardScaler().fit(samples.rows)
+    count = min(_COMPONENTS, *samples.rows.shape)
+    pca = PCA(count, svd_solver="covariance_eigh").fit(scaler.transform(samples.rows))
+    spread = np.sqrt(pca.explained_variance_[:, None] + 1e-6)
+    weights = _COMPONENT_WEIGHT * pca.components_ / spread / scaler.scale_
+    axes = np.vstack([scores, np.column_stack([weights, -weights @ scaler.mean_])])
+    part = Part("affine", {"weights": axes[:, :-1], "offset": axes[:, -1]})
+    return Fitted(part, names + [f"component {number + 1}" for number in range(count)])
 
 
-def choose_columns(samples: Samples, chosen: Sequence[int]) -> Fitted:
-    weights = np.eye(len(samples.names))[list(chosen)]
-    part = Part("affine", {"weights": weights, "offset": np.zeros(len(weights))})
-    return Fitted(part, [samples.names[column] for column in chosen])
-
-
-def _information(first: Labels, second: Labels) -> float:
-    counts = np.bincount(first * _BINS + second, minlength=_BINS**2).reshape(_BINS, _BINS)
-    return float(mutual_info_score(None, None, contingency=counts))
+def _class_scores(samples: Samples) -> tuple[Floats, list[str]]:
+    """Logistic regression's weights on the unscaled columns, with the intercept last."""
+    step = len(samples.rows) // _MAX_ROWS + 1
+    scaler = StandardScaler()
+    scaled = scaler.fit_transform(samples.rows[::step])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # roughly right axes will do
+        model = LogisticRegression(C=0.02, max_iter=100).fit(scaled, samples.labels[::step])
+    weights = model.coef_ / scaler.scale_
+    scores = np.column_stack([weights, model.intercept_ - weights @ scaler.mean_])
+    return scores, [f"{samples.classes[label]} score" for label in model.classes_[-len(scores) :]]

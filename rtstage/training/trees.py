@@ -4,12 +4,14 @@ import math
 from typing import Any
 
 import numpy as np
+import sklearn
 from numpy.typing import NDArray
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
 
-from rtstage.classify.trees import LEAF
-from rtstage.result import Floats
-from rtstage.step import Part
+from rtstage.classify.trees import LEAF, Boosted
+from rtstage.core.arrays import Floats
+from rtstage.core.errors import InputError
+from rtstage.core.step import Part
 from rtstage.training.samples import Fitted, Labels, Samples
 
 _TREES = 100
@@ -79,21 +81,45 @@ def flatten_forest(forest: Any, classes: int) -> Part:
 def flatten_boosted(boosted: Any, classes: int) -> Part:
     # With two classes there is one tree a round, and it scores the second class.
     scored = boosted.classes_[-boosted.n_trees_per_iteration_ :]
+    rounds, first_scores = _boosted_internals(boosted)
     trees = []
-    for predictors in boosted._predictors:
-        for label, nodes in zip(scored, (p.nodes for p in predictors), strict=True):
-            values = np.zeros((len(nodes), classes))
-            values[:, label] = nodes["value"]
-            features = np.where(nodes["is_leaf"], LEAF, nodes["feature_idx"])
+    for one_round in rounds:
+        for label, (is_leaf, feature, threshold, left, right, value) in zip(
+            scored, one_round, strict=True
+        ):
+            values = np.zeros((len(value), classes))
+            values[:, label] = value
             trees.append(
-                _breadth_first(
-                    features, nodes["num_threshold"], nodes["left"], nodes["right"], values
-                )
+                _breadth_first(np.where(is_leaf, LEAF, feature), threshold, left, right, values)
             )
     baseline = np.full(classes, _NEVER)
     baseline[boosted.classes_] = 0
-    baseline[scored] = boosted._baseline_prediction.ravel()
-    return Part("boosted", _join(trees) | {"baseline": baseline})
+    baseline[scored] = first_scores
+    part = Part("boosted", _join(trees) | {"baseline": baseline})
+    # What is private can also change its meaning, and keep its name.
+    rows = np.random.default_rng(0).normal(0, 3, (50, boosted.n_features_in_)).astype(np.float32)
+    ours = Boosted(part, rows.shape[1]).apply(rows.astype(np.float64), np.empty(0))
+    if not np.allclose(ours[:, boosted.classes_], boosted.predict_proba(rows), atol=0.01):
+        raise _changed_internals("they give other probabilities")
+    return part
+
+
+def _boosted_internals(boosted: Any) -> tuple[list[list[list[NDArray[Any]]]], Floats]:
+    """Each round's trees, and the scores before the first. scikit-learn keeps both private."""
+    fields = ("is_leaf", "feature_idx", "num_threshold", "left", "right", "value")
+    try:
+        rounds, first_scores = boosted._predictors, boosted._baseline_prediction  # noqa: SLF001
+        nodes = [[[tree.nodes[field] for field in fields] for tree in trees] for trees in rounds]
+        return nodes, first_scores.ravel()
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise _changed_internals(str(error)) from error
+
+
+def _changed_internals(how: str) -> InputError:
+    return InputError(
+        f"scikit-learn {sklearn.__version__} keeps boosted trees in a form that rtstage cannot "
+        f"read: {how}. Use --classifier forest, or install an earlier scikit-learn."
+    )
 
 
 def _breadth_first(

@@ -2,20 +2,20 @@ import threading
 
 import numpy as np
 
+from rtstage.acquire.placement import Segment
 from rtstage.acquire.ring import Ring
-from rtstage.acquire.timeline import Piece
 
 
-def piece(first, count):
-    return Piece(first, np.arange(first, first + count, dtype=float), False, 0.0, 0.0)
+def segment(first, count):
+    return Segment(first, np.arange(first, first + count, dtype=float), False, 0.0, 0.0)
 
 
 def drain(ring):
-    pieces = []
+    segments = []
     while not ring.is_spent:
         if taken := ring.get(1):
-            pieces.append(taken)
-    return pieces
+            segments.append(taken)
+    return segments
 
 
 def test_samples_pass_in_order_through_many_turns_of_the_ring():
@@ -23,23 +23,23 @@ def test_samples_pass_in_order_through_many_turns_of_the_ring():
 
     def write():
         for first in range(0, 37_000, 370):
-            ring.put(piece(first, 370))
+            ring.put(segment(first, 370))
         ring.close()
 
     writer = threading.Thread(target=write)
     writer.start()
-    pieces = drain(ring)
+    segments = drain(ring)
     writer.join()
-    assert np.array_equal(np.concatenate([p.samples for p in pieces]), np.arange(37_000))
-    assert all(p.samples[0] == p.first_sample for p in pieces)
+    assert np.array_equal(np.concatenate([p.samples for p in segments]), np.arange(37_000))
+    assert all(p.samples[0] == p.first_sample for p in segments)
 
 
 def test_an_overrun_is_counted_and_leaves_a_gap_of_its_length():
     ring = Ring(100)
-    ring.put(piece(0, 130))
-    ring.put(piece(130, 20))
+    ring.put(segment(0, 130))
+    ring.put(segment(130, 20))
     assert len(ring.get(0).samples) == 100
-    ring.put(piece(150, 10))
+    ring.put(segment(150, 10))
     ring.close()
     last = drain(ring)[-1]
     assert ring.overrun_samples == 50

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from rtstage.acquire.source import Batch
+from rtstage.acquire.source import Chunk
 from rtstage.acquire.timeline import Timeline
 
 RATE = 256
@@ -50,22 +50,24 @@ def delay(sent, start_s, end_s):
 class Night:
     def __init__(self, sent, *, rate=RATE, joined=1, asleep=(0, 0), until_s=0, **options):
         self.timeline = timeline = Timeline(rate, 30, **options)
-        self.pieces, self.given_at = [], []
+        self.segments, self.given_at = [], []
         now = sent[0][2]
         for start in range(0, len(sent), joined):
             samples, stamps, arrivals = zip(*sent[start : start + joined], strict=True)
             self._wait(now, arrivals[-1], asleep)
             now = arrivals[-1]
             stamps = None if stamps[0] is None else np.concatenate(stamps)
-            self._keep(timeline.push(Batch(np.concatenate(samples), stamps, now)), now)
+            self._keep(timeline.push(Chunk(np.concatenate(samples), stamps, now)), now)
         self._wait(now, 70 + until_s, asleep)
         self._keep(timeline.flush(), now)
-        self.signal = np.full(self.pieces[-1].first_sample + len(self.pieces[-1].samples), np.nan)
-        for piece in self.pieces:
-            self.signal[piece.first_sample :][: len(piece.samples)] = piece.samples
+        self.signal = np.full(
+            self.segments[-1].first_sample + len(self.segments[-1].samples), np.nan
+        )
+        for segment in self.segments:
+            self.signal[segment.first_sample :][: len(segment.samples)] = segment.samples
         self.missing = int(np.isnan(self.signal).sum())
         self.worst_shift = np.nanmax(np.abs(self.signal - np.arange(len(self.signal))))
-        for earlier, later in pairwise(self.pieces):
+        for earlier, later in pairwise(self.segments):
             assert later.first_sample >= earlier.first_sample + len(earlier.samples)
 
     def _wait(self, start, end, asleep):
@@ -73,12 +75,12 @@ class Night:
             if not asleep[0] <= now - 70 < asleep[1]:
                 self._keep(self.timeline.tick(now), now)
 
-    def _keep(self, pieces, now):
-        self.pieces += pieces
-        self.given_at += [now - 70] * len(pieces)
+    def _keep(self, segments, now):
+        self.segments += segments
+        self.given_at += [now - 70] * len(segments)
 
     def epoch_known_at(self, epoch):
-        ends = [piece.first_sample + len(piece.samples) for piece in self.pieces]
+        ends = [segment.first_sample + len(segment.samples) for segment in self.segments]
         return self.given_at[np.searchsorted(ends, (epoch + 1) * 30 * RATE)]
 
     def assert_flawless(self):
@@ -192,7 +194,7 @@ def test_a_fast_sender_may_pause(stamp, size):
         packet[2] += 0.4 * (packet[0][0] // (100 * RATE)) + 5 * (packet[0][0] > 418 * RATE)
     night = Night(stamp(sent), joined=max(1, 600 // size))
     night.assert_flawless()
-    assert abs(night.pieces[-1].drift_s) < 0.1
+    assert abs(night.segments[-1].drift_s) < 0.1
 
 
 def test_whole_epochs_stamped_at_sending_and_read_in_parts_are_neither_held_nor_gapped():
@@ -219,7 +221,7 @@ def test_a_clock_step_invents_nothing(step_s, speed):
         packet[1] = packet[1] + step_s
     night = Night(sent, joined=4)
     night.assert_flawless()
-    assert abs(night.pieces[-1].drift_s) < 0.1
+    assert abs(night.segments[-1].drift_s) < 0.1
     assert night.timeline.repeated_samples == 0
 
 
@@ -265,7 +267,7 @@ def test_a_flat_line_with_bunched_stamps_is_no_repeat():
 def test_eight_hours_of_drift_keep_the_clock_time(speed, stamp):
     night = Night(stamp(packets(8 * 3600, size=4096, true_rate=256.03, speed=speed)))
     night.assert_flawless()
-    errors_s = [p.first_sample / RATE + p.drift_s - p.samples[0] / 256.03 for p in night.pieces]
+    errors_s = [p.first_sample / RATE + p.drift_s - p.samples[0] / 256.03 for p in night.segments]
     assert np.abs(errors_s).max() < 0.1
 
 
@@ -313,7 +315,7 @@ def test_a_suspend_is_a_gap_although_the_stamps_go_straight_on(stamp):
         packet[2] += 500
     night = Night(stamp(sent), asleep=(46.9, 546.8))
     assert night.missing == pytest.approx(500 * RATE, abs=12)
-    assert abs(night.pieces[-1].drift_s) < 0.1
+    assert abs(night.segments[-1].drift_s) < 0.1
 
 
 def test_a_source_that_returns_with_another_clock_is_placed_by_arrival():

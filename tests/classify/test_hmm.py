@@ -3,8 +3,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from rtstage.classify.hmm import Forward, revise
-from rtstage.step import Part
+from rtstage.classify.hmm import Forward, viterbi
+from rtstage.core.step import Part
 
 
 def example(seed):
@@ -50,5 +50,5 @@ def test_an_unusable_epoch_only_predicts():
 def test_hindsight_finds_the_likeliest_path_from_the_live_probabilities(seed):
     arrays, rows, beliefs = example(seed)
     weights = path_weights(arrays, rows)
-    found = revise(beliefs, np.isfinite(rows[:, 0]), arrays["transitions"])
+    found = viterbi(beliefs, np.isfinite(rows[:, 0]), arrays["transitions"])
     assert weights[tuple(found)] == pytest.approx(max(weights.values()))

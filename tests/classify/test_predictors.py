@@ -4,7 +4,8 @@ from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassif
 from sklearn.neighbors import KNeighborsRegressor
 
 from rtstage.classify.model import build_step
-from rtstage.step import Part
+from rtstage.core.errors import InputError
+from rtstage.core.step import Part
 from rtstage.training.trees import flatten_boosted, flatten_forest
 
 RNG = np.random.default_rng(0)
@@ -55,3 +56,16 @@ def test_a_tree_that_would_lead_the_kernel_astray_is_refused(features):
     }
     with pytest.raises(ValueError, match="malformed"):
         build_step(Part("forest", arrays), 8)
+
+
+@pytest.mark.parametrize("change", ["renamed", "reordered"])
+def test_a_change_in_scikit_learns_private_trees_is_named(change, monkeypatch):
+    rows = np.random.default_rng(0).normal(size=(300, 3))
+    boosted = HistGradientBoostingClassifier(max_iter=10).fit(rows, rows.argmax(axis=1))
+    if change == "renamed":
+        monkeypatch.delattr(boosted, "_predictors")
+    else:
+        predict = boosted.predict_proba
+        monkeypatch.setattr(boosted, "predict_proba", lambda rows: predict(rows)[:, ::-1])
+    with pytest.raises(InputError, match=r"scikit-learn .* --classifier forest"):
+        flatten_boosted(boosted, 3)

@@ -8,7 +8,7 @@ from sklearn.metrics import accuracy_score, cohen_kappa_score
 
 import rtstage
 from rtstage import InputError
-from rtstage.files.tables import write_table
+from rtstage.files.tables import write_feature_table
 from tests.files.support import eeg, write_edf
 from tests.training.support import STAGES, command, samples, table, write_night, write_tables
 
@@ -68,7 +68,7 @@ def test_channels_are_compared_on_the_nights_that_have_them_all(tmp_path):
 
 
 def test_names_stay_text_in_the_terminal_the_page_and_the_csv(tmp_path):
-    write_table(replace(table(0, "<script>"), channel="\x1b[2J"), tmp_path / "=1+1,<b>.npz")
+    write_feature_table(replace(table(0, "<script>"), channel="\x1b[2J"), tmp_path / "=1+1,<b>.npz")
     page, predictions = tmp_path / "out.html", tmp_path / "out.csv"
 
     text = command("evaluate", tmp_path, "--out", page, "--predictions", predictions).stdout
@@ -85,7 +85,7 @@ def test_names_stay_text_in_the_terminal_the_page_and_the_csv(tmp_path):
 @pytest.mark.parametrize("verdict", ["", "ART"])
 def test_a_night_of_one_stage_or_of_no_signal_has_nulls_and_still_draws(tmp_path, verdict):
     night = replace(table(0).cut(2, 3), verdicts=np.array([verdict]))
-    write_table(night, tmp_path / "night.npz")
+    write_feature_table(night, tmp_path / "night.npz")
     figures = evaluate(tmp_path, "--out", tmp_path / "out.html")
     assert figures["stages"]["W"]["roc_area"] is figures["stages"]["N2"]["sensitivity"] is None
     assert figures["sleep_onset_error_min"] == {"mean": None, "mean_absolute": None, "nights": 0}

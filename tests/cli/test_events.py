@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from rtstage.cli.app import app
-from rtstage.features.events import TYPES
+from rtstage.events.staged import EVENT_TYPES
 from tests.helpers import assert_refused, json_lines, run
 from tests.training.support import STAGES, write_night
 
@@ -27,7 +27,11 @@ def test_events_are_listed_in_order_and_by_default_only_where_they_fit(night):
     assert f"Left out {len(every) - len(kept)} " in process.stderr
     assert all(event in every for event in kept)
     assert [event["onset"] for event in every] == sorted(event["onset"] for event in every)
-    assert {"spindle", "slow_wave", "eye_movement"} <= {event["type"] for event in kept} <= {*TYPES}
+    assert (
+        {"spindle", "slow_wave", "eye_movement"}
+        <= {event["type"] for event in kept}
+        <= {*EVENT_TYPES}
+    )
     assert {event["stage"] for event in kept if event["type"] == "spindle"} <= {"N1", "N2", "N3"}
     assert len(printed(night).splitlines()) == len(kept)
 

@@ -4,8 +4,9 @@ import pytest
 import rtstage
 from rtstage import InputError
 from rtstage.classify.model import load_model
-from rtstage.files.tables import read_table
-from rtstage.training.plan import Choices, Plan
+from rtstage.files.tables import read_feature_table
+from rtstage.training.options import Choices
+from rtstage.training.plan import Plan
 from tests.helpers import run
 from tests.training.support import STAGES, command, samples, write_night, write_tables
 
@@ -97,7 +98,7 @@ def test_features_writes_a_table_a_night_with_stages_where_there_are_any(tmp_pat
     result = command("features", tmp_path, "--codes", "rk", "--out", tmp_path / "tables")
 
     assert result.exit_code == 2
-    ann, bob = map(read_table, sorted((tmp_path / "tables").iterdir()))
+    ann, bob = map(read_feature_table, sorted((tmp_path / "tables").iterdir()))
     assert (ann.subject, ann.stages.tolist()) == ("ann", ["W"] * 39 + ["S4"])
     assert set(bob.stages) == {"UNS"}
     assert np.isfinite(bob.features).all()

@@ -3,9 +3,9 @@ import pytest
 import pywt
 from scipy import integrate, signal
 
+from rtstage.core.arrays import SECOND
 from rtstage.features.seconds import burg, hjorth
 from rtstage.features.sets import STANDARD_SETS, columns_of, set_class
-from rtstage.result import SECOND
 
 LENGTHS = [4, 5, 20, 30]
 

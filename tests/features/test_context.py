@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from rtstage.acquire.simulator import simulate_night
 from rtstage.classify.model import load_model
 from rtstage.features.context import output_names
 from rtstage.features.epochs import Epochs
-from rtstage.frontend import FrontEnd
+from rtstage.features.front_end import FrontEnd
+from rtstage.senders.simulator import simulate_night
 
 
 @pytest.fixture(scope="module")

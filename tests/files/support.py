@@ -3,7 +3,8 @@
 import edfio
 import numpy as np
 
-from rtstage.files.recording import open_recording
+from rtstage.core.options import SignalOptions
+from rtstage.files.recordings.recording import open_recording
 
 # Offset in a header of n signals, as 256 + offset * n, and width.
 SIGNAL_FIELDS = {"label": (0, 16), "unit": (96, 8), "min": (104, 8), "max": (112, 8)}
@@ -68,4 +69,4 @@ def write_table(path, header, *columns, separator=","):
 
 
 def samples_of(path, **options):
-    return np.concatenate([[], *open_recording(path, **options).chunks()])
+    return np.concatenate([[], *open_recording(path, SignalOptions(**options)).chunks()])

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from rtstage import InputError
+from rtstage.core.arrays import SECOND
+from rtstage.core.result import Result
+from rtstage.core.stages import CLASSES
 from rtstage.files.exports import FORMATS, Staged, export
-from rtstage.files.hypnogram import read_hypnogram
-from rtstage.result import SECOND, Result
-from rtstage.stages import CLASSES
+from rtstage.files.hypnograms.hypnogram import read_hypnogram
 
 START = datetime(2024, 3, 1, 23, 59, 0, 250_000)
 STAGES = ["W", "W", "N1", "N2", "ART", "N3", "UNS", "REM"]

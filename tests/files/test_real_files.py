@@ -7,9 +7,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import rtstage
-from rtstage.files.hypnogram import read_hypnogram
-from rtstage.files.recording import open_recording
-from rtstage.stages import CLASSES, fold
+from rtstage.core.options import SignalOptions
+from rtstage.core.stages import CLASSES, coarsen
+from rtstage.files.hypnograms.hypnogram import read_hypnogram
+from rtstage.files.recordings.recording import open_recording
 from tests.files.support import samples_of
 
 # The channel taken, and then the number of epochs or the reason for refusing.
@@ -84,7 +85,9 @@ def test_text_files_have_every_sample_and_no_false_gap(data, name, skipped, colu
 
 @pytest.mark.parametrize(("number", "rate"), [(1, 100), (2, 200)])
 def test_dreams_excerpts_match_their_hypnograms(data, number, rate):
-    recording = open_recording(data / f"dreams-spindles/excerpt{number}.txt", rate=rate)
+    recording = open_recording(
+        data / f"dreams-spindles/excerpt{number}.txt", SignalOptions(rate=rate)
+    )
     path = data / f"dreams-spindles/Hypnogram_excerpt{number}.txt"
     assert (recording.duration_s, recording.unit.name) == (1800, "uV")
     assert len(read_hypnogram(path, codes="dreams-rk").per_epoch(30, recording.duration_s)) == 60
@@ -109,4 +112,4 @@ def test_hypnograms(data, name, options, epochs, rem):
 def test_the_ucddb_codes_give_the_published_stages(data):
     coded = read_hypnogram(data / "hypnograms/ucddb018_stage.txt", codes="ucddb").per_epoch(30)
     words = (data / "nights/ucddb018.hypnogram.txt").read_text().split()
-    assert [fold(stage, CLASSES[5]) for stage in coded] == words
+    assert [coarsen(stage, CLASSES[5]) for stage in coded] == words

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from rtstage import InputError
-from rtstage.files.tables import Table, read_table, write_table
-from rtstage.stages import CLASSES
+from rtstage.core.stages import CLASSES
+from rtstage.files.tables import FeatureTable, read_feature_table, write_feature_table
 
-TABLE = Table(
+TABLE = FeatureTable(
     name="night",
     features=np.array([[1, 2], [np.nan, np.nan], [3, 4], [5, 6]], np.float32),
     names=("a", "b"),
@@ -21,8 +21,8 @@ TABLE = Table(
 
 
 def test_a_table_comes_back_as_it_was_written(tmp_path):
-    write_table(TABLE, tmp_path / "night.npz")
-    np.testing.assert_equal(vars(read_table(tmp_path / "night.npz")), vars(TABLE))
+    write_feature_table(TABLE, tmp_path / "night.npz")
+    np.testing.assert_equal(vars(read_feature_table(tmp_path / "night.npz")), vars(TABLE))
     with np.load(tmp_path / "night.npz") as stored:
         assert stored["stages"].tolist() == ["N3", "N2", "UNS", "REM"]
 
@@ -46,4 +46,4 @@ def test_stages_fold_into_coarser_classes_but_are_never_split():
 def test_a_newer_or_malformed_table_is_refused(tmp_path, change, words):
     np.savez(tmp_path / "night.npz", features=np.ones((2, 1)), names=["a"], **change)
     with pytest.raises(InputError, match=words):
-        read_table(tmp_path / "night.npz")
+        read_feature_table(tmp_path / "night.npz")

@@ -13,8 +13,9 @@ import numpy as np
 import pylsl
 
 import rtstage
-from rtstage.acquire.simulator import simulate_night
-from rtstage.files.recording import open_recording
+from rtstage.core.options import SignalOptions
+from rtstage.files.recordings.recording import open_recording
+from rtstage.senders.simulator import simulate_night
 from tests.helpers import RTSTAGE
 
 RATE = 256
@@ -35,7 +36,7 @@ def offline(samples, rate_hz=RATE):
 
 
 def recorded(folder):
-    return np.concatenate(list(open_recording(folder, unit="uV").chunks()))
+    return np.concatenate(list(open_recording(folder, SignalOptions(unit="uV")).chunks()))
 
 
 def write_edf(path, samples, rate_hz=RATE):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import rtstage
-from rtstage.outputs.night_folder import read_night
+from rtstage.files.night_folder.reader import read_night
 from tests.helpers import assert_refused, json_lines, run
 from tests.live.support import (
     EPOCH,
@@ -49,7 +49,7 @@ def test_a_replay_is_staged_as_its_file_is_and_live_ends_with_it(start, tmp_path
 
 
 def test_a_gap_in_a_recording_replays_as_a_gap(start, tmp_path):
-    name, source = unique(), Path(__file__).parents[1] / "outputs" / "night-format-1"
+    name, source = unique(), Path(__file__).parents[1] / "files/night_folder/night-format-1"
     start("replay", source, "--stream", name, "--speed", 200)
     live = start("live", "--stream", name, "--no-record").finish()
     assert [line.split()[3] == "UNS" for line in live.printed] == [False, False, True, False]

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import rtstage
-from rtstage.outputs.night_folder import read_night
+from rtstage.files.night_folder.reader import read_night
 from tests.helpers import assert_refused, run
 from tests.live.support import EPOCH, RATE, Headband, nap, offline, recorded, stages, wait_until
 

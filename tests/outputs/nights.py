@@ -4,9 +4,9 @@ from datetime import datetime, timedelta, timezone
 
 import numpy as np
 
-from rtstage.outputs.base import NightInfo
-from rtstage.result import SECOND, Block, Result
-from rtstage.stages import CLASSES
+from rtstage.core.arrays import SECOND, Block
+from rtstage.core.result import NightInfo, Result
+from rtstage.core.stages import CLASSES
 
 STARTED = datetime(2025, 3, 4, 23, 0, tzinfo=timezone(timedelta(hours=5, minutes=30)))
 

@@ -5,19 +5,19 @@ import numpy as np
 import pytest
 from rich.console import Console
 
-from rtstage import Stager
-from rtstage.acquire.simulator import simulate_night
-from rtstage.outputs.base import NightInfo
+from rtstage.core.result import NightInfo
 from rtstage.outputs.terminal import TerminalView
+from rtstage.senders.simulator import simulate_night
+from rtstage.stager import TappedStager
 
 
 @pytest.mark.parametrize(("width", "classes"), [(80, 5), (40, 4), (12, 2)])
 def test_the_view_fits_its_terminal_and_shows_names_as_text(width, classes):
-    stager, screen = Stager(100, classes=classes), io.StringIO()
+    stager, screen = TappedStager(100, classes=classes), io.StringIO()
     view = TerminalView(Console(file=screen, width=width))
     started = datetime(2026, 1, 1, 23, tzinfo=UTC)
     view.start(NightInfo("[red]\x1b[2J", "Fp1", 100, "default", stager.classes, 30, started, None))
-    stager._listen(view.block)
+    stager.listen(view.block)
     samples = simulate_night(rate_hz=100, stages=["W", "N2", "N3"] * 30).samples_uv
     for result in stager.push(np.append(samples, np.full(4000, np.nan))):
         view.result(result)

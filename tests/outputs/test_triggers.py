@@ -7,8 +7,10 @@ import psutil
 import pytest
 
 from rtstage import InputError
-from rtstage.outputs.triggers import Triggers, firing, parse_rules
-from rtstage.stages import CLASSES
+from rtstage.core.stages import CLASSES
+from rtstage.outputs.triggers import firing
+from rtstage.outputs.triggers.firing import Triggers
+from rtstage.outputs.triggers.rules import parse_rules
 from tests.helpers import json_lines
 from tests.live.support import wait_until
 from tests.outputs.nights import block, epochs, night_info, result

@@ -6,14 +6,15 @@ from pathlib import Path
 import joblib
 from typer.testing import CliRunner
 
-from rtstage.acquire.simulator import simulate_night
 from rtstage.cli.app import app
+from rtstage.core.options import SignalOptions
 from rtstage.features.sets import STANDARD_SETS
-from rtstage.files.hypnogram import Hypnogram
-from rtstage.files.memory_signal import array_signal
-from rtstage.files.recording import Recording
-from rtstage.files.tables import write_table
-from rtstage.training.extract import extract_table
+from rtstage.files.hypnograms.hypnogram import Hypnogram
+from rtstage.files.recordings.memory_signal import array_signal
+from rtstage.files.recordings.recording import Recording
+from rtstage.files.tables import write_feature_table
+from rtstage.senders.simulator import simulate_night
+from rtstage.training.data.extract import extract_table
 from tests.files.support import write_edf
 
 RATE = 100
@@ -38,7 +39,7 @@ def table(seed, subject=None):
     signal = array_signal(samples(seed), None, RATE)
     spans = [(30 * epoch, 30 * epoch + 30, stage) for epoch, stage in enumerate(STAGES)]
     return extract_table(
-        Recording(Path(f"night{seed}"), signal, unit="uV", scale=None),
+        Recording(Path(f"night{seed}"), signal, SignalOptions(unit="uV")),
         sets=STANDARD_SETS,
         epoch_seconds=30,
         hypnogram=Hypnogram(Path("stages"), spans, timed=True),
@@ -49,7 +50,7 @@ def table(seed, subject=None):
 def write_tables(folder, *subjects):
     """A table of a different night for each."""
     for seed, subject in enumerate(subjects):
-        write_table(table(seed, subject), folder / f"night{seed}.npz")
+        write_feature_table(table(seed, subject), folder / f"night{seed}.npz")
     return folder
 
 

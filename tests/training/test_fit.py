@@ -6,17 +6,19 @@ import pytest
 
 from rtstage import InputError
 from rtstage.classify.model import load_model
-from rtstage.files.tables import read_table
-from rtstage.stages import CLASSES
+from rtstage.core.stages import CLASSES
+from rtstage.files.tables import read_feature_table
 from rtstage.training import fit
 from rtstage.training.adapt import adapt_model
-from rtstage.training.predict import predict
+from rtstage.training.evaluation.scored import predict
 from rtstage.training.recipes import RECIPES
 
 
 @pytest.fixture(scope="module")
 def tables(data):
-    return [read_table(path) for path in sorted((data / "sleep-edf").glob("SC4??1.npz"))[:14]]
+    return [
+        read_feature_table(path) for path in sorted((data / "sleep-edf").glob("SC4??1.npz"))[:14]
+    ]
 
 
 def accuracy(model, table):

@@ -5,12 +5,15 @@ import math
 import time
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import Self
 
-from rtstage.outputs.base import NightInfo, Output
+from rtstage.core.arrays import ENGINE_RATE_HZ, Block
+from rtstage.core.result import NightInfo, Result
+from rtstage.outputs.base import Output
+from rtstage.outputs.registry import OutputOptions
 from rtstage.outputs.triggers.command import Command
 from rtstage.outputs.triggers.log import TriggerLog
-from rtstage.outputs.triggers.rules import Rule
-from rtstage.result import ENGINE_RATE_HZ, Block, Result
+from rtstage.outputs.triggers.rules import Rule, parse_rules
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +28,10 @@ class Triggers(Output):
         self._rules = rules
         self._triggers: list[_Trigger] = []
         self._past_end_s = 0.0
+
+    @classmethod
+    def from_options(cls, options: OutputOptions, classes: tuple[str, ...]) -> Self:
+        return cls(parse_rules(options.on or (), options.run or (), classes))
 
     def start(self, night: NightInfo) -> None:
         log = TriggerLog(night.folder)

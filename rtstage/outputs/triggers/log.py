@@ -6,9 +6,8 @@ import threading
 from datetime import datetime
 from pathlib import Path
 
+from rtstage.files.night_folder.layout import TRIGGERS_FILE
 from rtstage.outputs.triggers.rules import Rule
-
-TRIGGERS_FILE = "triggers.jsonl"
 
 logger = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import datetime, time
 from typing import Any
 
-from rtstage.errors import InputError
-from rtstage.result import Result
-from rtstage.stages import UNUSABLE, fold
+from rtstage.core.errors import InputError
+from rtstage.core.result import Result
+from rtstage.core.stages import UNUSABLE, coarsen
 
 _EXAMPLE = "N3,p=0.8,epochs=2,cooldown=300,between=23:00-04:00"
 _ALIASES = {"WAKE": "W", "R": "REM"}
@@ -87,7 +87,7 @@ def _stages_named(name: str, classes: tuple[str, ...]) -> list[str]:
             f"No rule fires on {wanted}, where the stage is unknown. "
             f"Choose from {', '.join(classes)}."
         )
-    if stages := [stage for stage in classes if fold(stage, (wanted,))]:
+    if stages := [stage for stage in classes if coarsen(stage, (wanted,))]:
         return stages
     raise InputError(
         f'"{name}" is not a stage of this model. Start with one of {", ".join(classes)}.'

@@ -1,5 +1,1 @@
 """The live page."""
-
-from rtstage.outputs.web.output import WebPage
-
-__all__ = ["WebPage"]

@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from rtstage.acquire.source import Connection
+from rtstage.core.arrays import ENGINE_RATE_HZ, Block, Floats, Seconds
+from rtstage.core.legend import FAULTS, STAGES, Fault, top_down
+from rtstage.core.result import NightInfo, Result
+from rtstage.core.stages import UNUSABLE
 from rtstage.dsp.quality import MOSTLY_MISSING
-from rtstage.outputs.base import Connection, NightInfo, Output
-from rtstage.outputs.legend import FAULTS, STAGES, Fault, top_down
-from rtstage.outputs.spectrogram import HIGHEST_HZ, LOWEST_HZ, Spectrogram
-from rtstage.result import ENGINE_RATE_HZ, Block, Floats, Result, Seconds
-from rtstage.stages import UNUSABLE
+from rtstage.features.spectrogram import HIGHEST_HZ, LOWEST_HZ, Spectrogram
+from rtstage.outputs.base import Output
 
 _KEPT_EPOCHS = 30_000  # ten days of 30 s epochs, in about 10 MB
 _EPOCHS_A_MESSAGE = 500

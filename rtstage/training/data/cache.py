@@ -10,10 +10,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
+from rtstage.core.notices import Notice
 from rtstage.files.atomic import atomic_write
-from rtstage.files.signal import reading
-from rtstage.files.tables import Table, read_table, write_table
-from rtstage.training.data.source import Source
+from rtstage.files.reading import reading
+from rtstage.files.tables import FeatureTable, read_feature_table, write_feature_table
+from rtstage.training.data.night_files import NightFiles
 
 logger = logging.getLogger(__name__)
 
@@ -21,8 +22,8 @@ _LIBRARIES = ("numpy", "numba", "edfio", "pyxdf", "PyWavelets")
 
 
 class Extracted(NamedTuple):
-    table: Table
-    notices: list[tuple[int, str]]  # level and text; a doubt about the unit holds every time
+    table: FeatureTable
+    notices: list[Notice]  # a doubt about the unit holds every time
 
 
 class Cache:
@@ -35,7 +36,7 @@ class Cache:
     def get(self, key: str) -> Extracted | None:
         try:
             notices = json.loads((self._folder / f"{key}.json").read_bytes())
-            table = read_table(self._folder / f"{key}.npz")
+            table = read_feature_table(self._folder / f"{key}.npz")
             return Extracted(table, [(int(level), str(text)) for level, text in notices])
         except (ValueError, TypeError, OSError):
             return None
@@ -44,7 +45,7 @@ class Cache:
         if not self._writable:
             return
         try:
-            write_table(extracted.table, self._folder / f"{key}.npz")
+            write_feature_table(extracted.table, self._folder / f"{key}.npz")
             with atomic_write(self._folder / f"{key}.json") as partial:
                 partial.write_text(json.dumps(extracted.notices), encoding="ascii")
         except (ValueError, OSError) as error:
@@ -52,10 +53,10 @@ class Cache:
             logger.warning("Features are not cached; set RTSTAGE_CACHE to a folder. %s", error)
 
 
-def cache_key(source: Source, sets: tuple[str, ...], epoch_seconds: int) -> str:
+def cache_key(night: NightFiles, sets: tuple[str, ...], epoch_seconds: int) -> str:
     """Contents count, since a file can change and keep its size and its time."""
-    parts = [_code_digest(), repr((source.reading, source.trim_wake, sets, epoch_seconds))]
-    for path in source.files:
+    parts = [_code_digest(), repr((night.reading, night.trim_wake, sets, epoch_seconds))]
+    for path in night.files:
         with reading(path), path.open("rb") as file:
             parts += [str(path), hashlib.file_digest(file, "sha256").hexdigest()]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()

@@ -9,17 +9,17 @@ from dataclasses import replace
 from pathlib import Path
 from zipfile import BadZipFile, ZipFile
 
-from rtstage.errors import InputError
-from rtstage.files.recording import NIGHT_SIGNAL
+from rtstage.core.errors import InputError
+from rtstage.files.night_folder.layout import EEG_FILE
 from rtstage.training.data.layouts import describe, is_hypnogram, is_passed_over
 from rtstage.training.data.manifest import is_manifest, read_manifest
-from rtstage.training.data.source import (
+from rtstage.training.data.night_files import (
     SIGNAL_SUFFIXES,
     TABLE_SUFFIX,
     TEXT_SUFFIXES,
-    Reading,
-    Source,
+    NightFiles,
 )
+from rtstage.training.options import Reading
 
 logger = logging.getLogger(__name__)
 
@@ -27,45 +27,44 @@ _MANIFEST = "manifest.csv"
 _NOT_RAW_BIDS = ("derivatives", "sourcedata", "code")
 
 
-def find_sources(
+def find_nights(
     paths: Sequence[Path], reading: Reading, *, hypnogram: Path | None = None
-) -> list[Source]:
+) -> list[NightFiles]:
     """Each night once, under a name of its own, in an order that does not depend on `paths`."""
-    reading.check()
-    sources = []
+    nights = []
     for path in paths:
         if not path.exists():
             raise InputError(f"{path}: No such file or folder.")
         if not path.is_dir():
-            sources += _in_file(path, reading)
+            nights += _in_file(path, reading)
         elif found := list(_in_folder(path, reading, set())):
-            sources += found
+            nights += found
         else:
             raise InputError(
                 f"{path}: It holds no feature tables or recordings. Give a folder of NAME.edf with "
                 "NAME.hypnogram.txt, a Sleep-EDF or BIDS data set, or a CSV manifest."
             )
-    if not sources:
+    if not nights:
         raise InputError(f"{paths[0]}: It is a hypnogram. Name its recording.")
-    sources = _once_each(sources)
+    nights = _once_each(nights)
     if hypnogram is not None:
-        if len(sources) > 1 or sources[0].is_table:
+        if len(nights) > 1 or nights[0].is_table:
             raise InputError("--hypnogram goes with one recording. For more, write a manifest.")
-        sources = [replace(sources[0], hypnogram=hypnogram)]
-    return _named_apart(_with_people(sources))
+        nights = [replace(nights[0], hypnogram=hypnogram)]
+    return _named_apart(_with_people(nights))
 
 
 def find_by_channel(
     paths: Sequence[Path], reading: Reading, channels: Sequence[str], *, hypnogram: Path | None
-) -> list[list[Source]]:
+) -> list[list[NightFiles]]:
     """The nights once for each channel. Channels to compare outrank a manifest's own."""
     readings = [replace(reading, channel=name) for name in dict.fromkeys(channels)] or [reading]
-    found = [find_sources(paths, own, hypnogram=hypnogram) for own in readings]
+    found = [find_nights(paths, own, hypnogram=hypnogram) for own in readings]
     if len(found) == 1:
         return found
     return [
-        [replace(s, reading=replace(s.reading, channel=own.channel)) for s in sources]
-        for own, sources in zip(readings, found, strict=True)
+        [replace(s, reading=replace(s.reading, channel=own.channel)) for s in nights]
+        for own, nights in zip(readings, found, strict=True)
     ]
 
 
@@ -74,17 +73,17 @@ def same_person(subject: str, other: str) -> bool:
     return f"{subject}/".startswith(f"{other}/") or other.startswith(f"{subject}/")
 
 
-def _in_file(path: Path, reading: Reading) -> list[Source]:
+def _in_file(path: Path, reading: Reading) -> list[NightFiles]:
     if is_hypnogram(path):  # as a shell's * brings along
         return []
-    source = describe(path, reading)
+    night = describe(path, reading)
     may_list = path.is_file() and path.suffix.lower() not in (*SIGNAL_SUFFIXES, TABLE_SUFFIX)
-    if may_list and source.hypnogram is None and is_manifest(path):
+    if may_list and night.hypnogram is None and is_manifest(path):
         return read_manifest(path, reading)
-    return [source]
+    return [night]
 
 
-def _in_folder(folder: Path, reading: Reading, visited: set[Path]) -> Iterator[Source]:
+def _in_folder(folder: Path, reading: Reading, visited: set[Path]) -> Iterator[NightFiles]:
     if folder.resolve() in visited:  # by way of a link
         return
     visited.add(folder.resolve())
@@ -96,7 +95,7 @@ def _in_folder(folder: Path, reading: Reading, visited: set[Path]) -> Iterator[S
     names = {path.name for path in entries}
     if _MANIFEST in names:
         yield from read_manifest(folder / _MANIFEST, reading)
-    elif NIGHT_SIGNAL in names:
+    elif EEG_FILE in names:
         yield describe(folder, reading)
     else:
         for path in entries:
@@ -106,7 +105,7 @@ def _in_folder(folder: Path, reading: Reading, visited: set[Path]) -> Iterator[S
                 yield from _in_folder(path, reading, visited)
 
 
-def _if_a_night(path: Path, reading: Reading) -> Iterator[Source]:
+def _if_a_night(path: Path, reading: Reading) -> Iterator[NightFiles]:
     suffix = path.suffix.lower()
     if suffix not in (TABLE_SUFFIX, *SIGNAL_SUFFIXES, *TEXT_SUFFIXES) or is_hypnogram(path):
         return
@@ -115,9 +114,9 @@ def _if_a_night(path: Path, reading: Reading) -> Iterator[Source]:
     # Text may be anything: notes on the recording of the same name, for one.
     if suffix in TEXT_SUFFIXES and any(path.with_suffix(s).exists() for s in SIGNAL_SUFFIXES):
         return
-    source = describe(path, reading)
-    if source.hypnogram or suffix not in TEXT_SUFFIXES:
-        yield source
+    night = describe(path, reading)
+    if night.hypnogram or suffix not in TEXT_SUFFIXES:
+        yield night
 
 
 def _is_model(path: Path) -> bool:
@@ -127,21 +126,21 @@ def _is_model(path: Path) -> bool:
     return False
 
 
-def _once_each(sources: list[Source]) -> list[Source]:
+def _once_each(nights: list[NightFiles]) -> list[NightFiles]:
     """What a manifest says of a night outranks what its name suggests."""
-    kept: dict[tuple[str, str | None], Source] = {}
-    listed = {os.path.realpath(source.path) for source in sources if source.manifest}
-    for source in sources:
-        if source.manifest or os.path.realpath(source.path) not in listed:
-            kept.setdefault((os.path.realpath(source.path), source.reading.channel), source)
-    if repeats := len(sources) - len(kept):
+    kept: dict[tuple[str, str | None], NightFiles] = {}
+    listed = {os.path.realpath(night.path) for night in nights if night.manifest}
+    for night in nights:
+        if night.manifest or os.path.realpath(night.path) not in listed:
+            kept.setdefault((os.path.realpath(night.path), night.reading.channel), night)
+    if repeats := len(nights) - len(kept):
         logger.info("Nights that are given twice count once (%d).", repeats)
-    return sorted(kept.values(), key=lambda source: (source.name, source.path.absolute()))
+    return sorted(kept.values(), key=lambda night: (night.name, night.path.absolute()))
 
 
-def _with_people(sources: list[Source]) -> list[Source]:
+def _with_people(nights: list[NightFiles]) -> list[NightFiles]:
     """Nights named only "night 1" or by date: in several folders, a folder is a person."""
-    nameless = {s: _folder(s) for s in sources if s.subject is None and not s.is_table}
+    nameless = {s: _folder(s) for s in nights if s.subject is None and not s.is_table}
     by_folder = len(set(nameless.values())) > 1
     if len(nameless) > 1:
         each = "folder" if by_folder else "night"
@@ -149,28 +148,28 @@ def _with_people(sources: list[Source]) -> list[Source]:
             "Some names give no person, so each %s counts as one. A manifest can say.", each
         )
     people = {
-        source: folder.name if by_folder else f"{folder.name}/{source.name}"
-        for source, folder in nameless.items()
+        night: folder.name if by_folder else f"{folder.name}/{night.name}"
+        for night, folder in nameless.items()
     }
-    return [replace(source, subject=people.get(source, source.subject)) for source in sources]
+    return [replace(night, subject=people.get(night, night.subject)) for night in nights]
 
 
-def _named_apart(sources: list[Source]) -> list[Source]:
-    uses = Counter(source.name.casefold() for source in sources)
+def _named_apart(nights: list[NightFiles]) -> list[NightFiles]:
+    uses = Counter(night.name.casefold() for night in nights)
     taken = {name for name, count in uses.items() if count == 1}
     named = []
-    for source in sources:
-        name = source.name
+    for night in nights:
+        name = night.name
         if uses[name.casefold()] > 1:
-            name = stem = f"{_folder(source).name}_{source.name}"
+            name = stem = f"{_folder(night).name}_{night.name}"
             number = 1
             while name.casefold() in taken:
                 number += 1
                 name = f"{stem}_{number}"
             taken.add(name.casefold())
-        named.append(replace(source, name=name))
+        named.append(replace(night, name=name))
     return named
 
 
-def _folder(source: Source) -> Path:
-    return source.path.absolute().parent.resolve()
+def _folder(night: NightFiles) -> Path:
+    return night.path.absolute().parent.resolve()

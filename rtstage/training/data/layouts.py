@@ -6,12 +6,13 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from rtstage.errors import InputError
-from rtstage.files.channels import choose_channel
+from rtstage.core.channels import choose_channel
+from rtstage.core.errors import InputError
 from rtstage.files.edf import EdfFile
-from rtstage.files.recording import NIGHT_SIGNAL
-from rtstage.files.text import read_table
-from rtstage.training.data.source import TEXT_SUFFIXES, Reading, Source
+from rtstage.files.night_folder.layout import EEG_FILE
+from rtstage.files.text.table import read_text_table
+from rtstage.training.data.night_files import TEXT_SUFFIXES, NightFiles
+from rtstage.training.options import Reading
 
 logger = logging.getLogger(__name__)
 
@@ -33,26 +34,26 @@ def is_hypnogram(path: Path) -> bool:
     return bool(re.search(r"(?:^|[.-])hypnogram\.|\.stages\.|_events\.tsv$", path.name.casefold()))
 
 
-def describe(path: Path, reading: Reading) -> Source:
+def describe(path: Path, reading: Reading) -> NightFiles:
     """All that can be told of a recording or a table without opening it."""
-    if path.name == NIGHT_SIGNAL:
+    if path.name == EEG_FILE:
         path = path.parent
     name = path.resolve().name if path.is_dir() else path.stem
-    source = Source(path, name, reading)
-    if source.is_table:
-        return source
+    night = NightFiles(path, name, reading)
+    if night.is_table:
+        return night
     named = _only(path.absolute().parent, rf"{re.escape(name)}\.hypnogram\.\w+", path)
     if path.is_dir():
         named = named or _only(path, r"(eeg\.)?hypnogram\.\w+", path)
     if match := _SLEEP_EDF.fullmatch(name):
         scored = named or _only(path.parent, rf"{match[1]}\w\w-Hypnogram\.edf", path)
-        return Source(path, match[1], reading, scored, match[2].upper(), trim_wake=True)
+        return NightFiles(path, match[1], reading, scored, match[2].upper(), trim_wake=True)
     if match := _BIDS.fullmatch(name):
-        source = replace(source, subject=_bids_person(path, match[1]), hypnogram=named)
-        return source if named else _with_bids_events(source)
+        night = replace(night, subject=_bids_person(path, match[1]), hypnogram=named)
+        return night if named else _with_bids_events(night)
     person = re.match(r"sub-[^_]+(?=_)", name)
     subject = person[0] if person else _WHICH_NIGHT.sub("", name)
-    return replace(source, hypnogram=named, subject=subject or None)
+    return replace(night, hypnogram=named, subject=subject or None)
 
 
 def is_passed_over(path: Path, channel: str | None) -> bool:
@@ -84,24 +85,24 @@ def _only(folder: Path, pattern: str, recording: Path) -> Path | None:
     return found[0] if found else None
 
 
-def _with_bids_events(source: Source) -> Source:
+def _with_bids_events(night: NightFiles) -> NightFiles:
     """In BOAS the scorers worked from the PSG, so their stages are in its events."""
-    own = source.name.removesuffix("eeg") + "events.tsv"
-    for events in map(source.path.with_name, (own.replace(_HEADBAND, _PSG), own)):
+    own = night.name.removesuffix("eeg") + "events.tsv"
+    for events in map(night.path.with_name, (own.replace(_HEADBAND, _PSG), own)):
         if events.exists():
-            reading = source.reading
+            reading = night.reading
             with suppress(InputError):  # it is reported when the night is read
-                if reading.codes is None and _BOAS_COLUMNS & set(read_table(events).header):
+                if reading.codes is None and _BOAS_COLUMNS & set(read_text_table(events).header):
                     reading = replace(reading, codes="boas")
-            return replace(source, hypnogram=events, reading=reading)
-    return source
+            return replace(night, hypnogram=events, reading=reading)
+    return night
 
 
 def _bids_person(path: Path, participant: str) -> str:
     """BOAS numbers its nights as participants, and gives the person as `pid`."""
     for folder in path.absolute().parents[:4]:  # up from sub-*/ses-*/eeg
         if (listing := folder / "participants.tsv").is_file():
-            header, rows = read_table(listing)
+            header, rows = read_text_table(listing)
             for row in (dict(zip(header, cells, strict=True)) for _, cells in rows):
                 person = row.get("pid") or "n/a"
                 if row.get("participant_id") == participant and person != "n/a":

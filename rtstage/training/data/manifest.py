@@ -7,11 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from unicodedata import normalize
 
-from rtstage.errors import InputError
-from rtstage.files.signal import reading as naming
-from rtstage.files.text import TextFile, column_key, read_table
+from rtstage.core.errors import InputError
+from rtstage.files.reading import reading as naming
+from rtstage.files.text.table import TextFile, column_key, read_text_table
 from rtstage.training.data.layouts import describe
-from rtstage.training.data.source import SIGNAL_SUFFIXES, TABLE_SUFFIX, Reading, Source
+from rtstage.training.data.night_files import SIGNAL_SUFFIXES, TABLE_SUFFIX, NightFiles
+from rtstage.training.options import Reading
 
 logger = logging.getLogger(__name__)
 
@@ -39,16 +40,16 @@ def is_manifest(path: Path) -> bool:
     return False
 
 
-def read_manifest(path: Path, reading: Reading) -> list[Source]:
+def read_manifest(path: Path, reading: Reading) -> list[NightFiles]:
     """A row's own channel, codes, unit, scale or rate takes the place of the option's."""
-    header, rows = read_table(path)
+    header, rows = read_text_table(path)
     with naming(path):
         columns = _columns(header)
         if "subject" not in columns:
             logger.info('%s: It has no "subject" column, so names tell the people apart.', path)
         text = TextFile(path)
         spellings: dict[str, str] = {}
-        sources = []
+        nights = []
         for line, cells in rows:
             row = {
                 key: cells[i] for key, i in columns.items() if cells[i].casefold() not in _NOTHING
@@ -60,12 +61,12 @@ def read_manifest(path: Path, reading: Reading) -> list[Source]:
                 subject = normalize("NFKC", row["subject"])
                 row["subject"] = spellings.setdefault(subject.casefold(), subject)
             try:
-                sources.append(_source(path, row, _reading(row, reading, text)))
+                nights.append(_night_files(path, row, _reading(row, reading, text)))
             except InputError as error:
                 raise InputError(f"Line {line}: {error}") from error
-        if not sources:
+        if not nights:
             raise InputError("It lists no nights.")
-        return sources
+        return nights
 
 
 def _columns(header: list[str]) -> dict[str, int]:
@@ -91,7 +92,7 @@ def _reading(row: dict[str, str], options: Reading, text: TextFile) -> Reading:
             raise InputError(f'The {key}, "{row[key]}", should be a number.')
         return text.number(row[key]) if key in row else otherwise
 
-    reading = replace(
+    return replace(
         options,
         channel=row.get("channel", options.channel),
         codes=row.get("codes", options.codes),
@@ -99,17 +100,15 @@ def _reading(row: dict[str, str], options: Reading, text: TextFile) -> Reading:
         scale=number("scale", options.scale),
         rate=number("rate", options.rate),
     )
-    reading.check()
-    return reading
 
 
-def _source(manifest: Path, row: dict[str, str], reading: Reading) -> Source:
-    source = describe(_locate(manifest, row["recording"]), reading)
+def _night_files(manifest: Path, row: dict[str, str], reading: Reading) -> NightFiles:
+    night = describe(_locate(manifest, row["recording"]), reading)
     if "hypnogram" in row:
-        if source.is_table:
+        if night.is_table:
             raise InputError("A feature table holds its own stages. Leave its hypnogram empty.")
-        source = replace(source, hypnogram=_locate(manifest, row["hypnogram"]))
-    return replace(source, subject=row.get("subject", source.subject), manifest=manifest)
+        night = replace(night, hypnogram=_locate(manifest, row["hypnogram"]))
+    return replace(night, subject=row.get("subject", night.subject), manifest=manifest)
 
 
 def _locate(manifest: Path, cell: str) -> Path:

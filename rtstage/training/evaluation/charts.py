@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from sklearn.metrics import roc_curve
 
-from rtstage.outputs.legend import STAGES, top_down
-from rtstage.outputs.page import INK, MUTED, RULE
-from rtstage.result import Floats
-from rtstage.training import metrics
+from rtstage.core.arrays import Floats
+from rtstage.core.legend import STAGES, top_down
+from rtstage.report.page import INK, MUTED, RULE
+from rtstage.training import agreement
 from rtstage.training.evaluation import listings
-from rtstage.training.evaluation.figures import Figures
+from rtstage.training.evaluation.metrics import Metrics
 from rtstage.training.evaluation.scored import ScoredNight
 from rtstage.training.samples import Labels
 
@@ -22,8 +22,8 @@ _ROC_POINTS = 300
 _FEWEST_IN_A_BIN = 10
 
 
-def confusion(figure: Figure, figures: Figures) -> None:
-    names, rows = listings.confusion_counts(figures)
+def confusion(figure: Figure, metrics: Metrics) -> None:
+    names, rows = listings.confusion_counts(metrics)
     counts = np.array(rows)
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     axes = figure.subplots()
@@ -40,10 +40,10 @@ def confusion(figure: Figure, figures: Figures) -> None:
     axes.spines[:].set_visible(False)
 
 
-def roc(figure: Figure, figures: Figures, nights: Sequence[ScoredNight]) -> None:
+def roc(figure: Figure, metrics: Metrics, nights: Sequence[ScoredNight]) -> None:
     truth, probabilities = _staged(nights)
     axes = _unit_square(figure, "False positive rate", "Sensitivity")
-    for label, (stage, own) in enumerate(figures["stages"].items()):
+    for label, (stage, own) in enumerate(metrics["stages"].items()):
         if own["roc_area"] is not None:
             false, true, _ = roc_curve(truth == label, probabilities[:, label])
             kept = np.linspace(0, len(true) - 1, _ROC_POINTS).astype(int)
@@ -55,7 +55,7 @@ def roc(figure: Figure, figures: Figures, nights: Sequence[ScoredNight]) -> None
 
 
 def calibration(figure: Figure, nights: Sequence[ScoredNight]) -> None:
-    epochs, confidence, right = metrics.reliability(*_staged(nights))
+    epochs, confidence, right = agreement.reliability(*_staged(nights))
     shown = epochs >= _FEWEST_IN_A_BIN
     stated, found = confidence[shown] / epochs[shown], right[shown] / epochs[shown]
     axes = _unit_square(figure, "Probability given to the stage", "Share that was right")
@@ -63,17 +63,17 @@ def calibration(figure: Figure, nights: Sequence[ScoredNight]) -> None:
     axes.scatter(stated, found, 12 + 400 * epochs[shown] / max(epochs.sum(), 1), color=_BLUE)
 
 
-def distances(figure: Figure, figures: Figures) -> None:
-    names = [row[0] for row in listings.distances(figures).rows]
-    rates = [own["error_rate"] or 0 for own in figures["errors_by_distance"]]
+def distances(figure: Figure, metrics: Metrics) -> None:
+    names = [row[0] for row in listings.distances(metrics).rows]
+    rates = [own["error_rate"] or 0 for own in metrics["errors_by_distance"]]
     axes = figure.subplots()
     axes.bar(names, rates, 0.6, color=_BLUE)
     axes.set(xlabel="Epochs from a change", ylabel="Wrong", ylim=(0, max(*rates, 0.05) * 1.05))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
 
 
-def importance(figure: Figure, figures: Figures, most: int) -> None:
-    names, lost = zip(*list(figures["importance"].items())[:most], strict=True)
+def importance(figure: Figure, metrics: Metrics, most: int) -> None:
+    names, lost = zip(*list(metrics["importance"].items())[:most], strict=True)
     axes = figure.subplots()
     axes.bar_label(axes.barh(names, lost, 0.65, color=_BLUE), fmt="{:z.3f}", padding=3, color=MUTED)
     axes.set(xlabel="Kappa lost", ylim=(len(names) - 0.5, -0.5))

@@ -5,24 +5,24 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from rtstage import __version__
-from rtstage.outputs.page import Html, chart, section, table, tag, write_page
+from rtstage.core.version import __version__
+from rtstage.report.page import Html, chart, section, table, tag, write_page
 from rtstage.training.evaluation import charts, listings
-from rtstage.training.evaluation.figures import Figures
 from rtstage.training.evaluation.listings import Listing
+from rtstage.training.evaluation.metrics import Metrics
 from rtstage.training.evaluation.scored import ScoredNight
 
 _HALF_WIDTH_IN, _FULL_WIDTH_IN = 5.2, 11.0
 _MOST_FEATURES = 15
 
 
-def write_document(figures: Figures, nights: Sequence[ScoredNight], target: Path) -> None:
+def write_evaluation_page(metrics: Metrics, nights: Sequence[ScoredNight], target: Path) -> None:
     title = "Agreement with the scorer"
-    about = " ".join([listings.subtitle(figures), *listings.remarks(figures)])
-    warning = listings.leak_warning(figures)
+    about = " ".join([listings.subtitle(metrics), *listings.remarks(metrics)])
+    warning = listings.leak_warning(metrics)
     tiles = (
         tag("div", tag("dt", name), tag("dd", value), tag("small", remark))
-        for name, value, remark in listings.headline(figures)
+        for name, value, remark in listings.headline(metrics)
     )
     write_page(
         target,
@@ -30,26 +30,26 @@ def write_document(figures: Figures, nights: Sequence[ScoredNight], target: Path
         tag("header", tag("h1", title), _note(about)),
         *([tag("p", warning, class_="notice")] if warning else []),
         tag("dl", *tiles, class_="tiles"),
-        *([_listed(listings.channels(figures))] if "channels" in figures else []),
-        tag("div", *_halves(figures, nights), class_="columns"),
-        _examples(figures, nights),
-        _listed(listings.nights(figures, most=None)),
+        *([_listed(listings.channels(metrics))] if "channels" in metrics else []),
+        tag("div", *_halves(metrics, nights), class_="columns"),
+        _examples(metrics, nights),
+        _listed(listings.nights(metrics, most=None)),
         tag("footer", f"Made by rtstage {__version__}, which is not a medical device."),
     )
 
 
-def _halves(figures: Figures, nights: Sequence[ScoredNight]) -> Iterator[Html]:
+def _halves(metrics: Metrics, nights: Sequence[ScoredNight]) -> Iterator[Html]:
     yield _drawn(
         "Confusion",
-        lambda figure: charts.confusion(figure, figures),
+        lambda figure: charts.confusion(figure, metrics),
         "Percentages are of the scorer's epochs of that stage.",
         height_in=4.9,
     )
-    stacked = (listings.stages(figures), listings.decodings(figures))
+    stacked = (listings.stages(metrics), listings.decodings(metrics))
     yield tag("div", *map(_listed, stacked), class_="stack")
     yield _drawn(
         "ROC curves",
-        lambda figure: charts.roc(figure, figures, nights),
+        lambda figure: charts.roc(figure, metrics, nights),
         "Each stage against the rest, over the usable epochs.",
     )
     yield _drawn(
@@ -57,25 +57,25 @@ def _halves(figures: Figures, nights: Sequence[ScoredNight]) -> Iterator[Html]:
         lambda figure: charts.calibration(figure, nights),
         "Below the diagonal the model is too sure of itself. Larger dots hold more epochs.",
     )
-    yield _listed(listings.pairs(figures))
-    by_distance = listings.distances(figures)
+    yield _listed(listings.pairs(metrics))
+    by_distance = listings.distances(metrics)
     bars = chart(
-        lambda figure: charts.distances(figure, figures),
+        lambda figure: charts.distances(figure, metrics),
         size_in=(_HALF_WIDTH_IN, 1.5),
         description=by_distance.title,
     )
     yield _listed(by_distance, bars)
-    yield _listed(listings.statistics(figures))
-    if (ranked := listings.importance(figures)).rows:
+    yield _listed(listings.statistics(metrics))
+    if (ranked := listings.importance(metrics)).rows:
         yield _drawn(
             ranked.title,
-            lambda figure: charts.importance(figure, figures, _MOST_FEATURES),
+            lambda figure: charts.importance(figure, metrics, _MOST_FEATURES),
             ranked.note,
         )
 
 
-def _examples(figures: Figures, nights: Sequence[ScoredNight]) -> Html:
-    accuracies = [own["accuracy"] for own in figures["nights"]]
+def _examples(metrics: Metrics, nights: Sequence[ScoredNight]) -> Html:
+    accuracies = [own["accuracy"] for own in metrics["nights"]]
     ranked = sorted(range(len(nights)), key=accuracies.__getitem__)
     shown = {ranked[len(ranked) // 2]: "The median night", ranked[0]: "The least accurate night"}
     parts = []

@@ -11,9 +11,9 @@ import numpy as np
 from rtstage.classify.chain import merge_matrix
 from rtstage.classify.model import Model
 from rtstage.features.sets import set_of
-from rtstage.files.tables import Table
-from rtstage.training.metrics import Counts, answers_of, confusion, kappa
-from rtstage.training.predict import predict
+from rtstage.files.tables import FeatureTable
+from rtstage.training.agreement import Counts, answers_of, confusion, kappa
+from rtstage.training.evaluation.scored import predict
 
 _SAMPLE_EPOCHS = 3000
 _SAMPLE_NIGHTS = 6
@@ -23,7 +23,7 @@ _MOST_GROUPS = 50
 class Importance:
     """Works on a bounded sample of the nights, so that it takes seconds however many there are."""
 
-    def __init__(self, tables: Sequence[Table], classes: tuple[str, ...], seed: int) -> None:
+    def __init__(self, tables: Sequence[FeatureTable], classes: tuple[str, ...], seed: int) -> None:
         self._random = np.random.default_rng(seed)
         self._classes = classes
         chosen = self._random.permutation(len(tables))[:_SAMPLE_NIGHTS].tolist()
@@ -58,12 +58,12 @@ class Importance:
         }
         return dict(sorted(lost.items(), key=lambda item: -item[1]))
 
-    def _stretch(self, table: Table, length: int) -> Table:
+    def _stretch(self, table: FeatureTable, length: int) -> FeatureTable:
         scored = np.flatnonzero(table.labels(self._classes) >= 0)
         start = int(self._random.integers(scored[0], max(scored[0], scored[-1] + 1 - length) + 1))
         return table.cut(start, start + length)
 
-    def _confusion(self, model: Model, table: Table) -> Counts:
+    def _confusion(self, model: Model, table: FeatureTable) -> Counts:
         _, merge = merge_matrix(model, len(self._classes))
         answers = answers_of(predict(model, table).probabilities @ merge, table.usable)
         return confusion(table.labels(self._classes), answers, len(self._classes))

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from rtstage.notices import printable
-from rtstage.training.evaluation.figures import UNSTAGED, Figures
+from rtstage.core.lines import counted
+from rtstage.core.notices import printable
+from rtstage.training.evaluation.metrics import UNSTAGED, Metrics
 
 _UNDEFINED = "n/a"
 _MOST_ROWS = 8
@@ -29,46 +30,46 @@ def number(value: float | None, form: str = ".3f") -> str:
     return _UNDEFINED if value is None else format(value, form)
 
 
-def subtitle(figures: Figures) -> str:
-    nights, people = len(figures["nights"]), figures["subjects"]
-    method = f"{figures['folds']} folds by person" if figures["folds"] else "Model"
+def subtitle(metrics: Metrics) -> str:
+    nights, people = len(metrics["nights"]), metrics["subjects"]
+    method = f"{metrics['folds']} folds by person" if metrics["folds"] else "Model"
     return (
-        f"{method}: {figures['model']}. Channel {figures['channel'] or 'not named'}. "
-        f"{nights} night{'s' * (nights > 1)} of {people} {'people' if people > 1 else 'person'}, "
-        f"{figures['epochs']:,} scored epochs of {figures['epoch_seconds']} s."
+        f"{method}: {metrics['model']}. Channel {metrics['channel'] or 'not named'}. "
+        f"{counted(nights, 'night')} of {counted(people, 'person', 'people')}, "
+        f"{metrics['epochs']:,} scored epochs of {metrics['epoch_seconds']} s."
     )
 
 
-def headline(figures: Figures) -> Iterator[tuple[str, str, str]]:
+def headline(metrics: Metrics) -> Iterator[tuple[str, str, str]]:
     """Name, value and remark."""
     remark = "an interval needs two people"
-    if interval := figures["kappa_interval"]:
+    if interval := metrics["kappa_interval"]:
         remark = f"95% by person: {interval[0]:.3f} to {interval[1]:.3f}"
     for key, name in _AGREEMENT.items():
-        yield name, number(figures[key]), remark if key == "kappa" else ""
-    yield "Calibration error", number(figures["calibration_error"]), ""
+        yield name, number(metrics[key]), remark if key == "kappa" else ""
+    yield "Calibration error", number(metrics["calibration_error"]), ""
 
 
-def leak_warning(figures: Figures) -> str | None:
-    if not (seen := figures["trained_on"]):
+def leak_warning(metrics: Metrics) -> str | None:
+    if not (seen := metrics["trained_on"]):
         return None
     return (
-        f"The model was trained on people whom it is scoring, {len(seen)} of {figures['subjects']} "
+        f"The model was trained on people whom it is scoring, {len(seen)} of {metrics['subjects']} "
         f"({', '.join(seen[:3])}{', ...' * (len(seen) > 3)}), so these figures are better than a "
         "new person would get. Score other people, or cross-validate with --folds."
     )
 
 
-def remarks(figures: Figures) -> Iterator[str]:
-    if unstaged := figures["unstaged_epochs"]:
+def remarks(metrics: Metrics) -> Iterator[str]:
+    if unstaged := metrics["unstaged_epochs"]:
         yield f"Scored epochs that were ART or UNS, and count as wrong: {unstaged:,}."
-    if unscored := figures["unscored_epochs"]:
+    if unscored := metrics["unscored_epochs"]:
         yield f"Epochs that the scorer left unscored, and are left out: {unscored:,}."
-    if skipped := figures["skipped"]:
+    if skipped := metrics["skipped"]:
         yield f"Nights that were skipped: {', '.join(skipped)}."
 
 
-def channels(figures: Figures) -> Listing:
+def channels(metrics: Metrics) -> Listing:
     rows = [
         [
             own["channel"],
@@ -76,60 +77,60 @@ def channels(figures: Figures) -> Listing:
             " to ".join(map(number, own["kappa_interval"] or [None])),
             f"{own['unstaged_epochs']:,}",
         ]
-        for own in figures["channels"]
+        for own in metrics["channels"]
     ]
     header = ["", *_AGREEMENT.values(), "Kappa, 95%", UNSTAGED]
     return Listing("Channels", header, rows, "On the same nights. All else is of the first.")
 
 
-def stages(figures: Figures) -> Listing:
+def stages(metrics: Metrics) -> Listing:
     rows = [
         [stage, f"{own['epochs']:,}", *(number(own[key]) for key in _RATES)]
-        for stage, own in figures["stages"].items()
+        for stage, own in metrics["stages"].items()
     ]
     return Listing("Stages", ["", "Epochs", *_RATES.values()], rows)
 
 
-def confusion_counts(figures: Figures) -> tuple[list[str], list[list[int]]]:
+def confusion_counts(metrics: Metrics) -> tuple[list[str], list[list[int]]]:
     """The columns' names and the counts, with ART and UNS where there were any."""
-    if not figures["unstaged_epochs"]:
-        return list(figures["classes"]), figures["confusion"]
-    pairs = zip(figures["confusion"], figures["stages"].values(), strict=True)
-    return [*figures["classes"], UNSTAGED], [[*row, own["unstaged_epochs"]] for row, own in pairs]
+    if not metrics["unstaged_epochs"]:
+        return list(metrics["classes"]), metrics["confusion"]
+    pairs = zip(metrics["confusion"], metrics["stages"].values(), strict=True)
+    return [*metrics["classes"], UNSTAGED], [[*row, own["unstaged_epochs"]] for row, own in pairs]
 
 
-def confusion(figures: Figures) -> Listing:
-    names, counts = confusion_counts(figures)
+def confusion(metrics: Metrics) -> Listing:
+    names, counts = confusion_counts(metrics)
     rows = [[name, *(f"{n:,}" for n in row)] for name, row in zip(names, counts, strict=False)]
     return Listing("Confusion", ["", *names], rows, "The scorer in rows, the model in columns.")
 
 
-def decodings(figures: Figures) -> Listing:
+def decodings(metrics: Metrics) -> Listing:
     names = {
         "classifier": "Classifier alone",
-        "live": "Live (forward HMM)" if figures["smoother"] == "forward" else "Live (no HMM)",
+        "live": "Live (forward HMM)" if metrics["smoother"] == "forward" else "Live (no HMM)",
         "hindsight": "Hindsight (Viterbi)",
     }
     rows = [
         [names[name], *_agreement(own), number(own["changes_per_hour"], ".1f")]
-        for name, own in figures["decodings"].items()
+        for name, own in metrics["decodings"].items()
     ]
-    rows.append(["Scorer", "", "", "", number(figures["scorer_changes_per_hour"], ".1f")])
+    rows.append(["Scorer", "", "", "", number(metrics["scorer_changes_per_hour"], ".1f")])
     note = "Hindsight uses the whole night. Every other figure is of the live stages."
     return Listing("Decoding", ["", *_AGREEMENT.values(), "Changes/h"], rows, note)
 
 
-def pairs(figures: Figures) -> Listing:
+def pairs(metrics: Metrics) -> Listing:
     rows = [
         [f"{own['truth']} as {own['stage']}", f"{own['epochs']:,}", f"{own['share_of_errors']:.1%}"]
-        for own in figures["errors_by_pair"][:_MOST_ROWS]
+        for own in metrics["errors_by_pair"][:_MOST_ROWS]
     ]
     return Listing("Commonest errors", ["", "Epochs", "Of errors"], rows)
 
 
-def distances(figures: Figures) -> Listing:
+def distances(metrics: Metrics) -> Listing:
     rows = []
-    for own in figures["errors_by_distance"]:
+    for own in metrics["errors_by_distance"]:
         end = {None: " or more", own["from"]: ""}.get(own["to"], f" to {own['to']}")
         shares = (number(own[key], ".1%") for key in ("error_rate", "share_of_errors"))
         rows.append([f"{own['from']}{end}", f"{own['epochs']:,}", *shares])
@@ -141,12 +142,12 @@ def distances(figures: Figures) -> Listing:
     )
 
 
-def statistics(figures: Figures) -> Listing:
+def statistics(metrics: Metrics) -> Listing:
     errors = {
-        "Sleep onset, min": figures["sleep_onset_error_min"],
-        "Total sleep, min": figures["total_sleep_error_min"],
+        "Sleep onset, min": metrics["sleep_onset_error_min"],
+        "Total sleep, min": metrics["total_sleep_error_min"],
     }
-    for stage, error in figures["stage_percent_error"].items():
+    for stage, error in metrics["stage_percent_error"].items():
         errors[f"{stage}, % of {'scored time' if stage == 'W' else 'sleep'}"] = error
     rows = [
         [
@@ -163,27 +164,27 @@ def statistics(figures: Figures) -> Listing:
     )
 
 
-def importance(figures: Figures, most: int = _MOST_ROWS) -> Listing:
-    rows = [[name, f"{lost:z.3f}"] for name, lost in figures["importance"].items()]
+def importance(metrics: Metrics, most: int = _MOST_ROWS) -> Listing:
+    rows = [[name, f"{lost:z.3f}"] for name, lost in metrics["importance"].items()]
     note = "When the input is shuffled within each night, on a sample of the nights."
     return Listing("Feature importance", ["", "Kappa lost"], rows[:most], note)
 
 
-def nights(figures: Figures, most: int | None = _MOST_ROWS) -> Listing:
-    ranked = sorted(figures["nights"], key=lambda own: own["accuracy"])[:most]
+def nights(metrics: Metrics, most: int | None = _MOST_ROWS) -> Listing:
+    ranked = sorted(metrics["nights"], key=lambda own: own["accuracy"])[:most]
     rows = [[n["recording"], n["subject"], f"{n['epochs']:,}", *_agreement(n)] for n in ranked]
-    title = "Nights" if len(rows) == len(figures["nights"]) else f"The {most} least accurate nights"
+    title = "Nights" if len(rows) == len(metrics["nights"]) else f"The {most} least accurate nights"
     return Listing(title, ["", "Person", "Epochs", *_AGREEMENT.values()], rows)
 
 
-def as_text(figures: Figures) -> str:
-    lines = [subtitle(figures), ""]
-    lines += [f"{name:<18} {value}  {remark}" for name, value, remark in headline(figures)]
-    lines += remarks(figures)
+def as_text(metrics: Metrics) -> str:
+    lines = [subtitle(metrics), ""]
+    lines += [f"{name:<18} {value}  {remark}" for name, value, remark in headline(metrics)]
+    lines += remarks(metrics)
     parts = [stages, confusion, decodings, pairs, distances, statistics]
-    listings = [channels(figures)] if "channels" in figures else []
-    listings += [*(part(figures) for part in parts), importance(figures)]
-    listings += [nights(figures)] * (len(figures["nights"]) > 1)
+    listings = [channels(metrics)] if "channels" in metrics else []
+    listings += [*(part(metrics) for part in parts), importance(metrics)]
+    listings += [nights(metrics)] * (len(metrics["nights"]) > 1)
     for title, header, rows, note in (listing for listing in listings if listing.rows):
         widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
         lines += ["", f"{title}. {note}" if note else title]
@@ -193,5 +194,5 @@ def as_text(figures: Figures) -> str:
     return "\n".join(printable(x.rstrip()) for x in lines)
 
 
-def _agreement(figures: Figures) -> list[str]:
-    return [number(figures[key]) for key in _AGREEMENT]
+def _agreement(metrics: Metrics) -> list[str]:
+    return [number(metrics[key]) for key in _AGREEMENT]

@@ -1,24 +1,25 @@
 """A night's answers, beside the scorer's."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from rtstage.classify.chain import merge_matrix
-from rtstage.classify.hmm import revise
+from rtstage.classify.chain import Chain, merge_matrix
+from rtstage.classify.hmm import viterbi
 from rtstage.classify.model import Model
-from rtstage.files.tables import Table
-from rtstage.result import Floats
-from rtstage.stages import UNSCORED
+from rtstage.core.arrays import Floats
+from rtstage.core.errors import InputError
+from rtstage.core.stages import UNSCORED
+from rtstage.files.tables import FeatureTable
+from rtstage.training.agreement import answers_of
 from rtstage.training.data.finding import same_person
-from rtstage.training.metrics import answers_of
-from rtstage.training.predict import predict
 from rtstage.training.samples import Labels
 
 
 @dataclass(frozen=True)
 class ScoredNight:
-    table: Table
+    table: FeatureTable
     classes: tuple[str, ...]
     truth: Labels
     probabilities: Floats
@@ -36,10 +37,10 @@ class ScoredNight:
         return [verdict or self.classes[label] for label, verdict in pairs]
 
 
-def score_night(model: Model, table: Table, class_count: int | None) -> ScoredNight:
+def score_night(model: Model, table: FeatureTable, class_count: int | None) -> ScoredNight:
     classes, merge = merge_matrix(model, class_count)
     evidence, probabilities = predict(model, table)
-    path = revise(probabilities, table.usable, model.smoother.transitions)
+    path = viterbi(probabilities, table.usable, model.smoother.transitions)
     trained_on = model.metadata.get("training", {}).get("subjects", [])
     return ScoredNight(
         table=table,
@@ -52,3 +53,22 @@ def score_night(model: Model, table: Table, class_count: int | None) -> ScoredNi
         was_trained_on=any(same_person(table.subject, str(other)) for other in trained_on),
         smoother=model.parts[-1].kind,
     )
+
+
+class Prediction(NamedTuple):
+    evidence: Floats  # (epochs, classes) from the classifier alone; NaN where unusable
+    probabilities: Floats  # after the smoother: what `live` reports
+
+
+def predict(model: Model, table: FeatureTable) -> Prediction:
+    if table.epoch_seconds != model.epoch_seconds:
+        raise InputError(
+            f"{table.name} has epochs of {table.epoch_seconds} s and the model {model.name} of "
+            f"{model.epoch_seconds} s. Use the recording itself, or another model."
+        )
+    chain = Chain(model)
+    evidence = np.full((len(table.features), len(model.classes)), np.nan)
+    rows = table.rows(model.columns)
+    if len(rows):
+        evidence[table.usable] = chain.classify(rows)
+    return Prediction(evidence, chain.smooth(evidence))

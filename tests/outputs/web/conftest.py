@@ -1,6 +1,6 @@
 import pytest
 
-from rtstage.outputs.web import WebPage
+from rtstage.outputs.web.output import WebPage
 
 
 @pytest.fixture

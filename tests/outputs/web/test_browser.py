@@ -133,7 +133,7 @@ def test_the_page_says_what_is_wrong_and_recovers_from_a_lost_connection(tab, se
     expect(tab.locator("#confidence")).to_be_empty()
     expect(tab.locator("#provisional")).to_be_hidden()
 
-    page._server.stop()  # without a goodbye, as in a crash
+    page.server.stop()  # without a goodbye, as in a crash
     expect(tab.locator("#state")).to_have_text("Connection lost")
     resumed = serve(port=urlsplit(page.url).port)
     resumed.start(night_info(classes=4))

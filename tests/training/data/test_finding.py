@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from rtstage import InputError
-from rtstage.training.data.finding import find_sources, same_person
-from rtstage.training.data.source import Reading
+from rtstage.training.data.finding import find_nights, same_person
+from rtstage.training.options import Reading
 from tests.files.support import SAVED, eeg, write_edf
 
 
@@ -14,8 +14,8 @@ def touch(folder, *names):
 
 
 def found(*paths, **options):
-    sources = find_sources(paths, Reading(**options))
-    return [(s.name, s.hypnogram and s.hypnogram.name, s.subject) for s in sources]
+    nights = find_nights(paths, Reading(**options))
+    return [(s.name, s.hypnogram and s.hypnogram.name, s.subject) for s in nights]
 
 
 def test_a_folder_pairs_recordings_with_their_hypnograms_and_passes_over_the_rest(tmp_path):
@@ -101,7 +101,7 @@ def test_boas_takes_the_headband_with_the_scorers_stages_and_the_pid(tmp_path, c
         (f"{n}_task-Sleep_acq-{taken}_eeg", f"{n}_task-Sleep_acq-psg_events.tsv", "pid-89")
         for n in ("sub-1", "sub-2")
     ]
-    assert find_sources([tmp_path], Reading())[0].reading.codes == "boas"
+    assert find_nights([tmp_path], Reading())[0].reading.codes == "boas"
 
 
 @pytest.mark.parametrize("saved", sorted(SAVED.keys() - {"upper case"}))
@@ -114,7 +114,7 @@ def test_a_manifest_reads_the_same_however_it_was_saved(tmp_path, saved):
     )
     (tmp_path / "list.csv").write_bytes(SAVED[saved](text))
     assert found(tmp_path / "list.csv") == [("one", "x", "Ann"), ("two", "y", "Ann")]
-    assert find_sources([tmp_path / "list.csv"], Reading(rate=128))[0].reading.rate == 255.5
+    assert find_nights([tmp_path / "list.csv"], Reading(rate=128))[0].reading.rate == 255.5
 
 
 def test_a_manifest_outranks_the_names_in_its_folder(tmp_path):

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from rtstage import InputError
-from rtstage.files.tables import write_table
+from rtstage.files.tables import write_feature_table
 from rtstage.training.data import cache
-from rtstage.training.data.finding import find_sources
+from rtstage.training.data.finding import find_nights
 from rtstage.training.data.loading import load_tables
-from rtstage.training.data.source import Reading
+from rtstage.training.options import Reading
 from tests.files.support import eeg, write_edf
 from tests.training.support import STAGES, samples, write_night
 
@@ -24,10 +24,10 @@ def stored(tmp_path, monkeypatch):
 
 
 def load(*paths, epoch_seconds=30, **options):
-    sources = find_sources(paths, Reading(**options))
+    nights = find_nights(paths, Reading(**options))
     with joblib.parallel_config("sequential"):
         loaded = load_tables(
-            sources, sets=("hjorth",), epoch_seconds=epoch_seconds, check=lambda table: None
+            nights, sets=("hjorth",), epoch_seconds=epoch_seconds, check=lambda table: None
         )
     return list(loaded.tables.values())
 
@@ -94,7 +94,7 @@ def test_a_lone_file_is_refused_for_what_is_really_wrong(tmp_path):
 
 def test_a_copy_of_a_night_and_its_own_table_count_once(tmp_path):
     write_night(tmp_path, "a")
-    write_table(load(tmp_path)[0], tmp_path / "table.npz")
+    write_feature_table(load(tmp_path)[0], tmp_path / "table.npz")
     write_night(tmp_path, "copy")
     write_night(tmp_path, "other", seed=1)
     assert [table.name for table in load(tmp_path)] == ["a", "other"]

@@ -1,0 +1,114 @@
+"""Which channel to stage, for files, LSL streams and serial devices alike."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from rtstage.core.errors import InputError
+
+_PREFIX = re.compile(r"^(?:eeg|raw|psg)[ _:.-]+(?=\S)")
+_COMMON_REFERENCE = re.compile(r"-ref$")
+_UNIT_SUFFIX = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+
+# Sites, best first, by how near they are to the forehead. A site is followed by its reference
+# ("Fp1-M2", "Fp1A2") or by nothing.
+_TIERS = (
+    r"(fpz)|(fp1)|(fp2)|(af7)|(af8)|(hb_?1)|(hb_?\d)",
+    r"(afz)|(af3)|(af4)|(f3)|(f4)|(fz)|(f[1-8])",
+    r"(c[34z])|((?:fc|ft|c|cp|tp|t|p|po|o)(?:z|\d\d?))",
+)
+_PREFERRED = [re.compile(rf"(?:{sites})(?:$|[^a-z0-9]|[am][12]$|cz$)") for sites in _TIERS]
+_EEG = re.compile(r"eeg|exg")
+_NOT_EEG = re.compile(
+    r"imp[eé]d|status|aux|time|trig|marker|annot|event|stim|counter|index|packet|batt|accel|gyro"
+    r"|e[omck]g|ppg|pleth|pulse|heart|s[pa]o2|satur|resp|flow|press|snor|thora|chest|abdom|temp"
+    r"|light|quality|delta|theta|alpha|beta|gamma|attention|meditation|stage|position"
+    r"|(?<![a-z])(?:imp|hsi|acc|leg|chin|[lr]oc|epoch|onset|duration)(?![a-z])"
+)
+_REFERENCED = re.compile(r"[-:/] ?[a-z]|\d[am][12]$")
+
+
+class ChannelChoice(NamedTuple):
+    """The signal is channel `index`, less channel `minus` where there is one."""
+
+    index: int  # type: ignore[assignment]  # hides tuple.index, which nobody needs here
+    minus: int | None
+    label: str
+
+
+def choose_channel(
+    labels: Sequence[str], wanted: str | None, *, unsuitable: Collection[int] = ()
+) -> ChannelChoice:
+    """The channel that `wanted` names as NAME, INDEX or A-B, or else the best for staging.
+
+    A blank label stands for a channel without one. The `unsuitable` channels, such as those
+    sampled too slowly, are never taken by default.
+    """
+    if not labels:
+        raise InputError("There are no channels to choose from.")
+    if wanted is None:
+        index = _default(labels, unsuitable)
+        return ChannelChoice(index, None, _shown(labels, index))
+    if (found := _find(labels, wanted)) is not None:
+        return ChannelChoice(found, None, _shown(labels, found))
+    for dash in re.finditer("-", wanted):
+        first, second = _find(labels, wanted[: dash.start()]), _find(labels, wanted[dash.end() :])
+        if first is None or second is None:
+            continue
+        if first == second:
+            raise InputError(f'--channel "{wanted}" subtracts a channel from itself.')
+        return ChannelChoice(first, second, f"{_shown(labels, first)}-{_shown(labels, second)}")
+    raise InputError(
+        f'No channel "{wanted}". Give --channel a label, an index or A-B from: {_listed(labels)}.'
+    )
+
+
+def _default(labels: Sequence[str], unsuitable: Collection[int]) -> int:
+    candidates = [
+        index
+        for index, label in enumerate(labels)
+        if index not in unsuitable and not _NOT_EEG.search(label.casefold())
+    ]
+    if not candidates:
+        raise InputError(
+            f"No channel looks like usable EEG. Name one with --channel: {_listed(labels)}."
+        )
+    return min(candidates, key=lambda index: _rank(labels[index]))
+
+
+def _rank(label: str) -> tuple[int, bool, int]:
+    name = _bare(label)
+    for tier, sites in enumerate(_PREFERRED):
+        if (site := sites.match(name)) is not None:
+            return tier, not _REFERENCED.search(name), site.lastindex or 0
+    return len(_PREFERRED), not _EEG.search(label.casefold()), 0
+
+
+def _find(labels: Sequence[str], wanted: str) -> int | None:
+    wanted = wanted.strip()
+    if not wanted:
+        return None
+    for spelling in (str, str.casefold, _bare):
+        for index, label in enumerate(labels):
+            if spelling(label.strip()) == spelling(wanted):
+                return index
+    if re.fullmatch("[0-9]{1,6}", wanted) and int(wanted) < len(labels):
+        return int(wanted)
+    return None
+
+
+def _bare(label: str) -> str:
+    """The label without what recorders add: "EEG Fp1-REF" and "RAW_FP1 (uV)" are both "fp1"."""
+    name = _UNIT_SUFFIX.sub("", label.strip().casefold())
+    return _COMMON_REFERENCE.sub("", _PREFIX.sub("", name))
+
+
+def _shown(labels: Sequence[str], index: int) -> str:
+    return labels[index].strip() or str(index)
+
+
+def _listed(labels: Sequence[str]) -> str:
+    return ", ".join(
+        f'{index} "{label.strip()}"' if label.strip() else str(index)
+        for index, label in enumerate(labels)
+    )

@@ -1,0 +1,47 @@
+"""Progress on standard error: a bar at a terminal, and plain lines in a log."""
+
+import logging
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+Item = TypeVar("Item")
+logger = logging.getLogger(__name__)
+
+
+class Bar:
+    def __init__(self, progress: Progress, title: str, total: int | None) -> None:
+        self._progress = progress
+        self._task = progress.add_task(title, total=total)
+
+    def advance(self) -> None:
+        self._progress.advance(self._task)
+
+    def track(self, items: Iterable[Item]) -> Iterator[Item]:
+        for item in items:
+            yield item
+            self.advance()
+
+    def say(self, doing: str) -> None:
+        self._progress.update(self._task, description=doing)
+        if self._progress.disable:
+            logger.info("%s.", doing)
+
+
+@contextmanager
+def progress_bar(title: str, total: int | None = None) -> Iterator[Bar]:
+    with Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn("{task.completed}/{task.total}"),
+        TimeElapsedColumn(),
+        console=Console(stderr=True, soft_wrap=True),
+        disable=not sys.stderr.isatty(),
+        redirect_stdout=bool(sys.stdout and sys.stdout.isatty()),  # piped results stay on stdout
+        transient=True,
+    ) as progress:
+        yield Bar(progress, title, total)

@@ -1,0 +1,65 @@
+"""A fitted link in a model's chain: context, a transform, a classifier or a smoother."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from rtstage.core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Part:
+    """A step as it is stored: nothing but arrays."""
+
+    kind: str
+    arrays: Mapping[str, NDArray[Any]]
+
+    @classmethod
+    def within(cls, kind: str, prefix: str, arrays: Mapping[str, NDArray[Any]]) -> "Part":
+        """The part whose arrays are stored among others, under names with this prefix."""
+        names = [name for name in arrays if name.startswith(prefix)]
+        return cls(kind, {name.removeprefix(prefix): arrays[name] for name in names})
+
+    def take(self, name: str, *shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+        """An array of this shape (-1 is any length). Kernels check no bounds, so this must."""
+        if name not in self.arrays:
+            raise ValueError(f'its {self.kind} has no "{name}"')
+        array = np.array(self.arrays[name], dtype=dtype, order="C")
+        fits = array.ndim == len(shape) and all(
+            wanted in (-1, found) for wanted, found in zip(shape, array.shape, strict=True)
+        )
+        if not fits or not np.isfinite(array).all():
+            raise ValueError(f'its {self.kind} has a bad "{name}"')
+        return array
+
+
+class Step(ABC):
+    """Maps rows of `inputs` values to rows of `outputs` values, in the order of the night."""
+
+    outputs: int
+
+    @abstractmethod
+    def __init__(self, part: Part, inputs: int) -> None:
+        """Raises ValueError where the arrays do not fit together."""
+
+    def new_state(self) -> Floats:
+        """Everything that the step remembers, as at the start of a night."""
+        return np.empty(0)
+
+    @abstractmethod
+    def apply(self, rows: Floats, state: Floats) -> Floats:
+        """(n, inputs) -> (n, outputs), advancing `state` in place."""
+
+    def patterns(self, row: Floats) -> tuple[str, ...] | None:
+        """A name for each second of the epoch, from a step that can give one."""
+        return None
+
+
+class Smoother(Step):
+    """The last step. It also sees the unusable epochs, as rows of NaN."""
+
+    transitions: Floats  # (classes, classes); uniform where there is no HMM

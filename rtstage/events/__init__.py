@@ -1,0 +1,1 @@
+"""Causal detectors of spindles, K-complexes, slow waves, arousals and eye movements."""

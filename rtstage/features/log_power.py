@@ -1,0 +1,50 @@
+"""Table columns on a scale where a device's response is a plain offset."""
+
+import math
+
+import numpy as np
+
+from rtstage.core.arrays import Floats
+from rtstage.core.kernel import kernel
+from rtstage.core.step import Part
+
+_LOG_FLOOR = 1e-6
+
+
+class LogPower:
+    def __init__(self, part: Part, inputs: int) -> None:
+        self._logged = part.take("logged", inputs)
+        self._mix = part.take("mix", inputs, inputs)
+        self._mean = part.take("mean", inputs)
+        self._covariance = part.take("covariance", inputs, inputs)
+
+    def of(self, rows: Floats) -> Floats:
+        log_powers, complete = _log_powers(rows, self._logged, self._mix)
+        if not complete:
+            self._fill(log_powers)
+        return log_powers
+
+    def _fill(self, log_powers: Floats) -> None:
+        """Estimate the columns that a table lacks from those that it has."""
+        absent = ~np.isfinite(log_powers)
+        for lacks in np.unique(absent[absent.any(axis=1)], axis=0):
+            rows, has = np.flatnonzero((absent == lacks).all(axis=1)), ~lacks
+            known = self._covariance[np.ix_(has, has)]
+            weights = np.linalg.lstsq(known, self._covariance[np.ix_(has, lacks)], rcond=1e-9)[0]
+            deviations = log_powers[np.ix_(rows, has)] - self._mean[has]
+            log_powers[np.ix_(rows, lacks)] = self._mean[lacks] + deviations @ weights
+
+
+@kernel
+def _log_powers(rows: Floats, logged: Floats, mix: Floats) -> tuple[Floats, bool]:
+    log_powers = np.zeros(rows.shape)
+    complete = True
+    for index in range(len(rows)):
+        for source in range(len(mix)):
+            value = rows[index, source]
+            value = math.log(abs(value) + _LOG_FLOOR) if logged[source] else value
+            complete &= np.isfinite(value)
+            for column in range(len(mix)):
+                if mix[column, source]:  # a NaN must reach only the columns that use it
+                    log_powers[index, column] += mix[column, source] * value
+    return log_powers, complete

@@ -1,0 +1,1 @@
+"""A scorer's stages, from any program's file."""

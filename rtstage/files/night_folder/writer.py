@@ -1,0 +1,151 @@
+"""Claim a night folder, and record into it."""
+
+import json
+import time
+from contextlib import ExitStack
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtstage.core.arrays import Floats
+from rtstage.core.errors import InputError
+from rtstage.core.lines import json_line
+from rtstage.core.result import Event, NightInfo, Result
+from rtstage.core.version import __version__
+from rtstage.files.atomic import atomic_write, check_target
+from rtstage.files.night_folder.bdf import BdfWriter
+from rtstage.files.night_folder.growing_file import GrowingFile
+from rtstage.files.night_folder.layout import (
+    EEG_FILE,
+    EPOCHS_FILE,
+    EVENTS_FILE,
+    FORMAT,
+    METADATA_FILE,
+    holds_night,
+)
+
+_SYNC_INTERVAL_S = 10.0  # what a power cut can cost; a killed process costs only its last record
+_FILL_SAMPLES = 1 << 16
+
+
+def check_new_folder(folder: Path | None) -> None:
+    """Refuse a place that cannot take a new night, without creating anything."""
+    if folder is not None and holds_night(folder):
+        raise InputError(
+            f"{folder} already holds a night. Continue it with --resume, or choose another --out."
+        )
+    check_target((folder or Path("night")) / METADATA_FILE)
+
+
+def make_dated_folder(started: datetime) -> Path:
+    name = f"night-{started:%Y-%m-%d-%H%M}"
+    folder, copies = Path(name), count(2)
+    while True:
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            folder = Path(f"{name}-{next(copies)}")
+        else:
+            return folder
+
+
+class NightWriter:
+    """Holds the folder against other writers from its making until `close`."""
+
+    def __init__(self, folder: Path, *, resume: bool) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder = folder
+        self.metadata: dict[str, Any] = {}  # for night.json, beside what `start` is told
+        self._epochs = GrowingFile(folder / EPOCHS_FILE)
+        self._events: GrowingFile | None = None
+        self._eeg: BdfWriter | None = None
+        self._unwritten_metadata = ""
+        self._is_resumed = resume
+        self._synced_s = time.monotonic()
+        with ExitStack() as on_refusal:
+            on_refusal.callback(self._epochs.close)
+            if not self._epochs.lock():
+                raise InputError(
+                    f"Another rtstage is recording into {folder}. Stop it, or choose another --out."
+                )
+            if not resume:
+                check_new_folder(folder)
+            on_refusal.pop_all()
+        _drop_cut_line(self._epochs, folder / EPOCHS_FILE)
+
+    def open_eeg(self, *, label: str, rate_hz: float, started: datetime) -> int:
+        """The number of samples that are recorded already."""
+        if self._eeg is None:
+            path = self.folder / EEG_FILE
+            self._eeg = BdfWriter(path, label=label, rate_hz=rate_hz, started=started)
+        return self._eeg.sample_count
+
+    def start(self, night: NightInfo) -> None:
+        self.open_eeg(label=night.channel, rate_hz=night.rate_hz, started=night.started)
+        if not self._is_resumed:
+            metadata = {
+                "format": FORMAT,
+                "rtstage": __version__,
+                "started": night.started.isoformat(timespec="milliseconds"),
+                "simulated": night.simulated,
+                "rate_hz": night.rate_hz,
+                "model": night.model,
+                "classes": night.classes,
+                "epoch_seconds": night.epoch_seconds,
+                **self.metadata,
+            }
+            self._unwritten_metadata = json.dumps(metadata, indent=2) + "\n"
+        self._flush()
+
+    def samples(self, first_sample: int, samples_uv: Floats, poor_contact: bool) -> None:
+        assert self._eeg is not None
+        while (dropped := first_sample - self._eeg.sample_count) > 0:  # while this output was stuck
+            self._eeg.write(np.full(min(dropped, _FILL_SAMPLES), np.nan))
+        if self._eeg.write(samples_uv, poor_contact=poor_contact):
+            self._flush()
+
+    def result(self, result: Result) -> None:
+        if not result.provisional:
+            self._epochs.append(f"{json_line(result)}\n".encode())
+            self._flush()
+
+    def event(self, event: Event) -> None:
+        if self._events is None:
+            self._events = GrowingFile(self.folder / EVENTS_FILE)
+            _drop_cut_line(self._events, self.folder / EVENTS_FILE)
+        self._events.append(f"{json.dumps(event.to_dict())}\n".encode())
+        self._flush()
+
+    def close(self) -> None:
+        try:
+            if self._eeg is not None:
+                self._eeg.finish_record()
+            self._flush(sync=True)
+        finally:
+            for file in self._files():
+                file.close()
+
+    def _files(self) -> list[GrowingFile]:
+        files = (self._eeg.file if self._eeg else None, self._epochs, self._events)
+        return [file for file in files if file is not None]
+
+    def _flush(self, *, sync: bool = False) -> None:
+        with ExitStack() as each:  # one file's failure must not hold up the others
+            if sync or time.monotonic() - self._synced_s > _SYNC_INTERVAL_S:
+                self._synced_s = time.monotonic()
+                for file in self._files():
+                    each.callback(file.sync)
+            for file in self._files():
+                each.callback(file.flush)
+            if self._unwritten_metadata:
+                with atomic_write(self.folder / METADATA_FILE) as path:
+                    path.write_text(self._unwritten_metadata, encoding="utf-8")
+                self._unwritten_metadata = ""
+
+
+def _drop_cut_line(file: GrowingFile, path: Path) -> None:
+    if len(file):
+        file.cut(path.read_bytes().rfind(b"\n") + 1)

@@ -1,0 +1,1 @@
+"""One channel of any recording, in microvolts."""

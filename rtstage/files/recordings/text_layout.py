@@ -1,0 +1,171 @@
+"""Which columns of a text recording hold what, for the usual programs and for plain tables."""
+
+import math
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
+from typing import TypeGuard
+
+from rtstage.core.errors import InputError
+from rtstage.core.units import unit_name
+from rtstage.files.text.clock import clock_seconds, from_unix, unit_seconds
+from rtstage.files.text.table import Row, TextFile, column_key, trimmed
+
+_TIME_NAME = re.compile(
+    r"(?:(?:unix|lsl|device|system|elapsed|local|date)_?)?"
+    r"(?:t|ts|times?|time_?stamps?|zeit|temps|tiempo|tempo|tijd|sec|seconds|ms|millis|micros)"
+    r"(?:_?\W.*|_.*)?"
+)
+_COUNTER_NAME = re.compile(r"(?:sample_?)?(?:index|number|counter)|packet.*|n|#")
+_DECLARED_RATE = re.compile(
+    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|s?rate|fs|sfreq)\b\D{0,12}(\d+(?:[.,]\d+)?)", re.I
+)
+_MUSE = ["TP9", "AF7", "AF8", "TP10"]
+# A BrainFlow file has no header. Its width tells the board; its time is the last column but one.
+_BRAINFLOW_LABELS = {7: _MUSE, 8: _MUSE, 11: _MUSE, 15: [""] * 4, 24: [""] * 8, 32: [""] * 16}
+
+
+@dataclass
+class Layout:
+    first_line: int
+    width: int  # no sound row has more cells
+    columns: list[int]  # of the channels
+    labels: list[str]
+    time_column: int | None
+    time_is_clock: bool  # as opposed to a number
+    time_unit_s: float | None  # where the header says
+    unit: str = ""  # where the program that wrote the file fixes it
+    rate_hz: float | None = None  # where the file declares it
+    has_event_rows: bool = False
+
+    def declared_unit(self, channel: int) -> str:
+        """The program's unit, or that of a label such as "Fp1 (mV)" or "eeg_uV"."""
+        words = re.findall(r"[^\W_]+", self.labels[channel])
+        return self.unit or next((w for w in words[-1:] if w.isalpha() and unit_name(w)), "")
+
+
+def find_layout(text: TextFile) -> Layout:
+    header, first, rows = _body(text)
+    titles = "\n".join(" ".join(row.cells) for row in text.head[:first])
+    width = max(len(header), *(len(trimmed(row.cells)) for row in rows[:20]))
+    if header and all(len(trimmed(row.cells)) > len(header) for row in rows[:3]):
+        raise InputError(
+            f"Line {rows[0].line} has {len(rows[0].cells)} values under {len(header)} names. "
+            "If its numbers have decimal commas, save it with semicolons or tabs between them."
+        )
+    names = header + [""] * (width - len(header))
+    keys = [column_key(name) for name in names]
+    cells = [[row.cells[i] for row in rows if i < len(row.cells)] for i in range(width)]
+    numbers = [[n for n in map(text.number, column) if _is_finite(n)] for column in cells]
+    clocks = [bool(column) and clock_seconds(column[0]) is not None for column in cells]
+
+    time = _time_column(keys, numbers, clocks) if width > 1 else None
+    columns = [
+        i
+        for i in range(width)
+        if i != time
+        and (numbers[i] or (names[i] and not any(map(str.strip, cells[i]))))
+        and not (width > 1 and _is_counter(keys[i], numbers[i]))
+    ]
+    layout = Layout(
+        text.head[first].line,
+        width,
+        columns,
+        [names[i].removeprefix("[").removesuffix("]") if width == 1 else names[i] for i in columns],
+        time,
+        time_is_clock=time is not None and clocks[time],
+        time_unit_s=unit_seconds(names[time]) if time is not None else None,
+    )
+    if (declared := _DECLARED_RATE.search(titles)) is not None:
+        layout.rate_hz = float(declared[1].replace(",", ".")) or None
+    _apply_program(layout, keys, titles)
+    if not layout.columns:
+        raise InputError("It has no column of samples.")
+    return layout
+
+
+def _apply_program(layout: Layout, keys: list[str], titles: str) -> None:
+    """What is known about the files of particular programs."""
+    if "openbci" in titles.casefold():
+        count = re.search(r"number of channels\D*(\d+)", titles, re.I)
+        numbers = range(min(int(count[1]) if count else 8, layout.width - 1))
+        layout.labels = [f"EXG Channel {number}" for number in numbers]
+        layout.columns = [  # older versions name no columns
+            keys.index(key) if key in keys else number + 1
+            for number, key in enumerate(map(column_key, layout.labels))
+        ]
+    elif "raw_af7" in keys:  # Mind Monitor
+        kept = [i for i, c in enumerate(layout.columns) if keys[c].startswith(("raw_", "aux"))]
+        layout.columns = [layout.columns[i] for i in kept]
+        layout.labels = [layout.labels[i] for i in kept]
+        layout.has_event_rows = True
+    elif layout.time_column == layout.width - 2 and not any(keys):
+        if layout.width not in _BRAINFLOW_LABELS:
+            return
+        layout.labels = _BRAINFLOW_LABELS[layout.width]
+        layout.columns = list(range(1, len(layout.labels) + 1))
+    elif not {"timestamps", "af7"} <= set(keys):  # muselsl
+        return
+    layout.unit = "uV"
+
+
+def _body(text: TextFile) -> tuple[list[str], int, list[Row]]:
+    """The column names, the index of the first row of samples, and the first rows of samples."""
+
+    def is_value(cell: str) -> bool:
+        return text.number(cell) is not None or clock_seconds(cell) is not None
+
+    # Rows of samples are those as full of values as most, which sets "Rate, 256" apart.
+    counts = [sum(map(is_value, row.cells)) for row in text.head]
+    usual = median(counts[len(counts) // 2 :])
+    leads = [is_value(row.cells[0]) for row in text.head[len(counts) // 2 :]]
+
+    def is_data(row: Row) -> bool:
+        if 2 * sum(leads) > len(leads) and not is_value(row.cells[0]):
+            return False
+        return sum(map(is_value, row.cells)) > usual / 2
+
+    body = text.find_body(is_data) if usual else None
+    if body is None:
+        raise InputError(
+            "It holds no samples. A recording is EDF, BDF, XDF, or text with columns of numbers."
+        )
+    header, first = body
+    # Some versions of the OpenBCI GUI write a row of zeros where the names belong.
+    if not header and usual > 8 and not any(map(text.number, text.head[first].cells)):
+        first = min(first + 1, len(text.head) - 1)
+    return header, first, [row for row in text.head[first:] if is_data(row)] or [text.head[first]]
+
+
+def _time_column(keys: list[str], numbers: list[list[float]], clocks: list[bool]) -> int | None:
+    columns = range(len(keys))
+    named = [i for i in columns if _TIME_NAME.fullmatch(keys[i])]
+    candidates = [
+        *(i for i in named if numbers[i]),
+        *(i for i in columns if not keys[i] and _is_unix_time(numbers[i])),
+        *(i for i in columns if clocks[i]),
+    ]
+    if not candidates and _rises(numbers[0]) and not _is_counter(keys[0], numbers[0]):
+        return 0
+    return next(iter(candidates), None)
+
+
+def _is_finite(number: float | None) -> TypeGuard[float]:
+    return number is not None and math.isfinite(number)
+
+
+def _is_unix_time(numbers: list[float]) -> bool:
+    return bool(numbers) and any(
+        from_unix(min(numbers) / per_s) and numbers[0] <= numbers[-1] <= numbers[0] + 3600 * per_s
+        for per_s in (1, 1e3, 1e6)
+    )
+
+
+def _rises(numbers: list[float]) -> bool:
+    return len(numbers) > 20 and numbers == sorted(numbers) and numbers[0] < numbers[-1]
+
+
+def _is_counter(key: str, numbers: list[float]) -> bool:
+    ones = sum(later - earlier == 1 for earlier, later in pairwise(numbers))
+    return bool(_COUNTER_NAME.fullmatch(key)) or ones > 0.9 * len(numbers)

@@ -1,0 +1,1 @@
+"""Gonçalves and Cachado 2019: the recipes `instfreq-rules` and `dwt-kmeans`."""

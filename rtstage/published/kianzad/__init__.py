@@ -1,0 +1,1 @@
+"""Kianzad and Montazery Kordy 2013: the recipe `wavelet-vote`."""

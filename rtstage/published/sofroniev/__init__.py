@@ -1,0 +1,1 @@
+"""Sofroniev 2018: the recipes `time-ar-cwt` and `gaussian-hmm`."""

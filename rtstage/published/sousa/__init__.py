@@ -1,0 +1,1 @@
+"""Sousa et al. 2012: the recipe `modwt-svm`."""

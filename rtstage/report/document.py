@@ -1,0 +1,204 @@
+"""The report's words and tables."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from rtstage.core.legend import EVENTS, FAULTS, STAGES
+from rtstage.core.lines import elapsed
+from rtstage.core.stages import UNUSABLE
+from rtstage.core.version import __version__
+from rtstage.events.staged import stage_at
+from rtstage.report.figure import night_figure
+from rtstage.report.night import ReportedNight, runs
+from rtstage.report.page import Html, section, table, tag, write_page
+from rtstage.report.statistics import Statistics
+
+_UNDEFINED = "–"
+_MOST_GAPS = 8
+_MUCH_UNUSABLE = 0.1
+
+# By field of Statistics: its name, and its definition.
+_MEASURES = {
+    "time_in_bed_min": ("Time in bed", "The whole recording, gaps included"),
+    "total_sleep_min": ("Total sleep", "All epochs of any sleep stage"),
+    "sleep_efficiency_percent": ("Sleep efficiency", "Total sleep over time in bed"),
+    "usable_efficiency_percent": ("Efficiency in usable time", "Total sleep over sleep plus wake"),
+    "unusable_min": ("Unusable time", "ART and UNS: neither sleep nor wake"),
+    "sleep_latency_min": ("Sleep latency", "From the start to the first epoch of sleep"),
+    "rem_latency_min": ("REM latency", "From sleep onset to the first REM epoch"),
+    "sleep_period_min": ("Sleep period", "From the first epoch of sleep to the last"),
+    "wake_after_sleep_onset_min": ("Wake after sleep onset", "Wake within the sleep period"),
+    "awakenings": ("Awakenings", "Stretches of wake within the sleep period"),
+}
+_TILES = [name for name in _MEASURES if not name.startswith(("usable", "sleep_period"))]
+
+
+def write_document(night: ReportedNight, target: Path) -> None:
+    live, revised = night.statistics(night.live), night.statistics(night.revised)
+    day = night.started
+    title = f"Sleep report, {day:%A} {day.day} {day:%B %Y}" if day else "Sleep report"
+    tables = (_stages(night, live, revised), _signal(night))
+    write_page(
+        target,
+        title,
+        tag("header", tag("h1", title), tag("p", _provenance(night), class_="note")),
+        *(tag("p", text, class_="notice") for text in _cautions(night, live)),
+        tag("dl", *(_tile(name, live) for name in _TILES), class_="tiles"),
+        tag("section", night_figure(night), tag("p", _which_hypnogram(night), class_="note")),
+        tag("div", _measures(live, revised), tag("div", *tables, class_="stack"), class_="columns"),
+        _gaps(night),
+        *([_events(night, live)] if night.events else []),
+        tag(
+            "footer",
+            f"Made by rtstage {__version__}, which is not a medical device. The stages are a "
+            "model's estimate from one channel of EEG, and no basis for diagnosis or treatment.",
+        ),
+    )
+
+
+def _duration(minutes: float) -> str:
+    if minutes < 60:
+        return f"{round(minutes, 1):g} min"
+    hours, rest = divmod(round(minutes, 1), 60)
+    return f"{hours:.0f} h {round(rest, 1):g} min"
+
+
+def _percent(value: float | None) -> str:
+    return _UNDEFINED if value is None else f"{value:.1f}%"
+
+
+def _measure(name: str, statistics: Statistics) -> str:
+    value = getattr(statistics, name)
+    if value is None or name.endswith("_percent"):
+        return _percent(value)
+    return f"{value:.1f} min" if name.endswith("_min") else str(value)
+
+
+def _moment(night: ReportedNight, epoch: int) -> str:
+    onset_s = epoch * night.epoch_seconds
+    if clock := night.clock(onset_s):
+        spans_days = len(night.results) * night.epoch_seconds > 86_400
+        return f"{clock:%a %H:%M:%S}" if spans_days else f"{clock:%H:%M:%S}"
+    return elapsed(onset_s)
+
+
+def _provenance(night: ReportedNight) -> str:
+    parts = [night.source, f"channel {night.channel}", f"{night.rate_hz:g} Hz"]
+    if night.started:
+        parts.insert(0, f"{_moment(night, 0)} to {_moment(night, len(night.results))}")
+    return " · ".join([*parts, f"model {night.model}", "figures from the live hypnogram"])
+
+
+def _cautions(night: ReportedNight, live: Statistics) -> Iterator[str]:
+    if night.simulated:
+        yield "This night is simulated. It shows how rtstage works, and says nothing of accuracy."
+    if not night.usable.any():
+        yield "None of the signal is usable, so nothing can be said of sleep."
+        return
+    if (share := live.unusable_min / live.time_in_bed_min) >= _MUCH_UNUSABLE:
+        yield (
+            f"{share:.0%} of the time is unusable. It counts as neither sleep nor wake, so "
+            "total sleep, efficiency and wake may all be too low."
+        )
+    if live.sleep_latency_min is None:
+        yield "No sleep was found."
+        return
+    before_sleep = night.usable[: round(live.sleep_latency_min * 60 / night.epoch_seconds)]
+    if (lost_min := int((~before_sleep).sum()) * night.epoch_seconds / 60) >= 5:
+        yield f"Sleep may have begun earlier: {_duration(lost_min)} of the latency is unusable."
+
+
+def _tile(name: str, statistics: Statistics) -> Html:
+    is_duration = name.endswith("_min") and getattr(statistics, name) is not None
+    text = _duration(getattr(statistics, name)) if is_duration else _measure(name, statistics)
+    return tag("div", tag("dt", _MEASURES[name][0]), tag("dd", text))
+
+
+def _which_hypnogram(night: ReportedNight) -> str:
+    changed = sum(live != revised for live, revised in zip(night.live, night.revised, strict=True))
+    origin = "as given during the night" if night.is_stored else "as they would have come live"
+    return (
+        f"The live hypnogram holds the stages {origin}, each from earlier signal alone. All "
+        "figures come from it, unless they are headed Revised. The revised one is the likeliest "
+        f"sequence with the whole night in view; it differs in {changed:,} of "
+        f"{len(night.results):,} epochs of {night.epoch_seconds} s."
+    )
+
+
+def _explained(name: str, explanation: str) -> Html:
+    return tag("span", name, tag("small", explanation))
+
+
+def _measures(live: Statistics, revised: Statistics) -> Html:
+    rows = (
+        (_explained(*words), _measure(name, live), _measure(name, revised))
+        for name, words in _MEASURES.items()
+    )
+    return section("Statistics", table(("", "Live", "Revised"), rows))
+
+
+def _stages(night: ReportedNight, live: Statistics, revised: Statistics) -> Html:
+    rows = []
+    for stage, minutes in live.stage_min.items():
+        if minutes or stage in night.classes:
+            meaning, colour = STAGES[stage]
+            width = f"{minutes / max(live.stage_min.values()):.1%}"
+            bar = tag("span", class_="bar", style=f"width:{width};background:{colour}")
+            name = tag("span", tag("b", stage), f" {meaning}", bar)
+            share = _percent(live.stage_percent.get(stage))
+            rows.append((name, f"{minutes:.1f}", share, f"{revised.stage_min[stage]:.1f}"))
+    return section("Stages", table(("", "Minutes", "Of sleep", "Revised"), rows))
+
+
+def _signal(night: ReportedNight) -> Html:
+    count = len(night.results)
+    flagged = Counter(flag for result in night.results for flag in result.flags)
+    faults = [
+        (fault.words, f"{flagged[flag]:,}", _percent(100 * flagged[flag] / count))
+        for flag, fault in FAULTS.items()
+        if flagged[flag]
+    ]
+    if not faults:
+        return section("Signal quality", tag("p", "No fault was seen."))
+    return section(
+        "Signal quality", table(("Seen in at least a second", "Epochs", "Share"), faults)
+    )
+
+
+def _gaps(night: ReportedNight) -> Html:
+    gaps = [run for run in runs(night.live) if run[0] in UNUSABLE]
+    if not gaps:
+        return section("Gaps", tag("p", "None: every epoch could be staged."))
+    longest = sorted(gaps, key=lambda run: -run[2])[:_MOST_GAPS]
+    rows = [
+        (STAGES[stage].meaning, _moment(night, first), _duration(length * night.epoch_seconds / 60))
+        for stage, first, length in sorted(longest, key=lambda run: run[1])
+    ]
+    which = f"The longest {len(rows)} of {len(gaps)}" if len(gaps) > len(rows) else ""
+    return section("Gaps", table((which, "From", "Length"), rows))
+
+
+def _events(night: ReportedNight, live: Statistics) -> Html:
+    counts = Counter((event.type, stage_at(event, night.results)) for event in night.events)
+    rows = [
+        [name, f"{total:,}"]
+        + [
+            f"{counts[kind, stage] / live.stage_min[stage]:.2f}"
+            if live.stage_min[stage]
+            else _UNDEFINED
+            for stage in night.classes
+        ]
+        for kind, name in EVENTS.items()
+        if (total := sum(counts[kind, stage] for stage in night.classes))
+    ]
+    return section(
+        "Events",
+        table(("", "Count", *night.classes), rows),
+        tag(
+            "p",
+            "Under each stage are its events a minute. Only events that fit their stage count, "
+            "such as spindles in non-REM sleep. They are a detector's estimate.",
+            class_="note",
+        ),
+    )

@@ -1,0 +1,1 @@
+"""Whatever plays the headband's part: the simulator, replay and the serial relay."""

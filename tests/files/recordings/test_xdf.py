@@ -1,0 +1,73 @@
+import struct
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from rtstage import InputError
+from rtstage.core.options import SignalOptions
+from rtstage.files.recordings.recording import open_recording
+from tests.files.support import eeg, samples_of
+
+FP1, C3 = eeg(20), eeg(20, seed=1)
+
+
+def chunk(tag, content):
+    return struct.pack("<BIH", 4, len(content) + 2, tag) + content
+
+
+def stream(number, kind, channels, stamps, unit="microvolts"):
+    described = "".join(
+        f"<channel><label>{label}</label><unit>{unit}</unit></channel>" for label in channels
+    )
+    header = (
+        f"<info><name>Band {number}</name><type>{kind}</type><nominal_srate>100</nominal_srate>"
+        f"<channel_count>{len(channels)}</channel_count><channel_format>double64</channel_format>"
+        f"<desc><channels>{described}</channels></desc></info>"
+    )
+    identity = struct.pack("<I", number)
+    content = chunk(2, identity + header.encode())
+    rows = np.column_stack([stamps, *channels.values()])
+    for first in range(0, len(rows), 50):
+        samples = [b"\x08" + row.tobytes() for row in rows[first : first + 50]]
+        content += chunk(3, identity + bytes([1, len(samples)]) + b"".join(samples))
+    return content
+
+
+@pytest.fixture
+def file(tmp_path):
+    stamps = np.arange(2000) / 100 + 5 * (np.arange(2000) >= 1025)
+    path = tmp_path / "night.xdf"
+    path.write_bytes(
+        b"XDF:"
+        + chunk(1, b"<info><version>1.0</version></info>")
+        + stream(1, "Motion", {"X": C3 * 2}, stamps)
+        + stream(2, "EEG", {"Fp1": []}, [])
+        + stream(3, "eeg", {"C3": C3 / 1000, "Fp1": FP1 / 1000}, stamps, unit="millivolts")
+    )
+    return path
+
+
+def test_the_eeg_stream_with_samples_is_read_with_its_unit_and_gap(file):
+    assert open_recording(file).unit == ("mV", 1000, False)
+    assert_allclose(samples_of(file), np.r_[FP1[:1025], np.full(500, np.nan), FP1[1025:]])
+
+
+def test_a_channel_is_sought_in_every_stream(file):
+    assert_allclose(samples_of(file, channel="X")[:1000], 2 * C3[:1000])
+    assert_allclose(samples_of(file, channel="Fp1-C3")[:1000], (FP1 - C3)[:1000])
+    with pytest.raises(InputError, match=r'"Band 3": No channel "O1".*"C3"'):
+        open_recording(file, SignalOptions(channel="O1"))
+
+
+def test_a_cut_file_gives_what_is_sound(file, caplog):
+    file.write_bytes(file.read_bytes()[:-100])
+    assert_allclose(samples_of(file)[-10:], FP1[1940:1950])
+    assert [record.name for record in caplog.records] == ["rtstage.files.recordings.xdf_signal"]
+
+
+@pytest.mark.parametrize("content", [b"", b"\x07 no chunk"])
+def test_a_file_without_streams_is_refused(file, content):
+    file.write_bytes(b"XDF:" + content)
+    with pytest.raises(InputError, match=r"no stream|damaged"):
+        open_recording(file)
