@@ -18,8 +18,9 @@ from rtstage.core.options import SignalOptions
 from rtstage.core.stages import CLASSES
 from rtstage.features.sets import STANDARD_SETS
 from rtstage.files.hypnograms.hypnogram import read_hypnogram
+from rtstage.files.recordings.formats import open_recording
 from rtstage.files.recordings.memory_signal import array_signal
-from rtstage.files.recordings.recording import Recording, open_recording
+from rtstage.files.recordings.recording import Recording
 from rtstage.files.tables import FeatureTable, read_feature_table
 from rtstage.training import agreement
 from rtstage.training.data.extract import extract_table

@@ -14,7 +14,7 @@ from rtstage.core.options import SignalOptions
 from rtstage.core.stages import CLASSES, coarsen
 from rtstage.events.staged import EVENT_TYPES, slow_wave_shares
 from rtstage.files.hypnograms.hypnogram import read_hypnogram
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 
 EPOCH_S = 30
 

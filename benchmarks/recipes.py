@@ -19,7 +19,7 @@ import rtstage
 from benchmarks.rig import running, same_share
 from rtstage.core.stages import CLASSES, UNSCORED
 from rtstage.files.hypnograms.hypnogram import read_hypnogram
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 from rtstage.files.tables import FeatureTable
 from rtstage.training import agreement
 from rtstage.training.data.extract import extract_table

@@ -25,7 +25,7 @@ from rtstage.core.options import SignalOptions
 from rtstage.core.stages import UNUSABLE
 from rtstage.files.night_folder.layout import EPOCHS_FILE
 from rtstage.files.night_folder.reader import read_night
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 from rtstage.senders.simulator import simulate_night
 
 _PACKET = 12

@@ -12,8 +12,9 @@ from rtstage.core.arrays import Floats
 from rtstage.core.errors import InputError
 from rtstage.core.options import SignalOptions
 from rtstage.core.result import Result
+from rtstage.files.recordings.formats import open_recording
 from rtstage.files.recordings.memory_signal import array_signal, is_raw, raw_signal
-from rtstage.files.recordings.recording import Recording, open_recording
+from rtstage.files.recordings.recording import Recording
 from rtstage.stager import Stager, TappedStager
 
 

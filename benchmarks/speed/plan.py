@@ -11,7 +11,7 @@ import numpy as np
 import scipy.signal
 
 from rtstage.core.arrays import Floats
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 from rtstage.senders.simulator import simulate_night
 
 RATE_HZ = 256

@@ -79,7 +79,7 @@ def events(
 ) -> None:
     """List spindles, K-complexes, slow waves, arousals and eye movements."""
     from rtstage.cli.events import event_lines, find_events, share_lines
-    from rtstage.files.recordings.recording import open_recording
+    from rtstage.files.recordings.formats import open_recording
 
     recording = open_recording(file, signal)
     night = find_events(recording, model)

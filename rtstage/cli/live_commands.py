@@ -67,7 +67,7 @@ def replay(
     lan: Lan = False,
 ) -> None:
     """Publish a recording's EEG channel as a headband would, once a listener connects."""
-    from rtstage.files.recordings.recording import open_recording
+    from rtstage.files.recordings.formats import open_recording
     from rtstage.live.process import on_stop_signals
     from rtstage.senders.replay import check_speed, replay_to_lsl, replay_to_port
 

@@ -9,7 +9,7 @@ from rtstage.classify.model import load_model
 from rtstage.core.options import ModelOptions, SignalOptions
 from rtstage.files.night_folder.layout import METADATA_FILE, REPORT_FILE
 from rtstage.files.night_folder.reader import read_night
-from rtstage.files.recordings.recording import open_recording, signal_file
+from rtstage.files.recordings.formats import open_recording, signal_file
 from rtstage.offline import stager_for
 from rtstage.report.document import write_document
 from rtstage.report.night import ReportedNight, night_from_folder, night_from_recording

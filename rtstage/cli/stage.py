@@ -17,7 +17,7 @@ from rtstage.core.parallel import in_parallel
 from rtstage.core.stages import UNUSABLE
 from rtstage.files.exports import FORMATS, Staged, check_export, export
 from rtstage.files.night_folder.layout import EEG_FILE, EPOCHS_FILE, EVENTS_FILE, METADATA_FILE
-from rtstage.files.recordings.recording import open_recording, signal_file
+from rtstage.files.recordings.formats import open_recording, signal_file
 from rtstage.offline import stage_recording, stager_for
 
 logger = logging.getLogger(__name__)

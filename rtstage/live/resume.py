@@ -14,7 +14,7 @@ from rtstage.core.options import SignalOptions
 from rtstage.core.result import Result
 from rtstage.files.night_folder.layout import EEG_FILE
 from rtstage.files.night_folder.reader import read_night
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 from rtstage.live.settings import RECORDED, Settings
 from rtstage.offline import stage_recording
 from rtstage.outputs.recorder import Recorder

@@ -22,7 +22,8 @@ from rtstage.features.spectrogram import Spectrogram
 from rtstage.files.night_folder.layout import EEG_FILE
 from rtstage.files.night_folder.reader import read_night
 from rtstage.files.reading import LONGEST_S
-from rtstage.files.recordings.recording import Recording, open_recording
+from rtstage.files.recordings.formats import open_recording
+from rtstage.files.recordings.recording import Recording
 from rtstage.report.statistics import Statistics, sleep_statistics
 from rtstage.stager import TappedStager
 

@@ -14,7 +14,7 @@ from rtstage.events.staged import EVENT_TYPES, fitting, slow_wave_shares
 from rtstage.features.epochs import Epochs
 from rtstage.features.front_end import FrontEnd
 from rtstage.features.sets import columns_of
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 from rtstage.senders.simulator import simulate_night
 from rtstage.stager import TappedStager
 

@@ -4,7 +4,7 @@ import edfio
 import numpy as np
 
 from rtstage.core.options import SignalOptions
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 
 # Offset in a header of n signals, as 256 + offset * n, and width.
 SIGNAL_FIELDS = {"label": (0, 16), "unit": (96, 8), "min": (104, 8), "max": (112, 8)}

@@ -10,7 +10,7 @@ import rtstage
 from rtstage.core.options import SignalOptions
 from rtstage.core.stages import CLASSES, coarsen
 from rtstage.files.hypnograms.hypnogram import read_hypnogram
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 from tests.files.support import samples_of
 
 # The channel taken, and then the number of epochs or the reason for refusing.

@@ -14,7 +14,7 @@ import pylsl
 
 import rtstage
 from rtstage.core.options import SignalOptions
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 from rtstage.senders.simulator import simulate_night
 from tests.helpers import RTSTAGE
 

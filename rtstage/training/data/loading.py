@@ -14,7 +14,7 @@ from rtstage.core.notices import about
 from rtstage.core.parallel import in_parallel
 from rtstage.core.stages import UNUSABLE
 from rtstage.files.hypnograms.hypnogram import read_hypnogram
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 from rtstage.files.tables import FeatureTable, read_feature_table
 from rtstage.training.data.cache import Cache, Extracted, cache_key
 from rtstage.training.data.extract import extract_table

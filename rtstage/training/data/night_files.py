@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtstage.files.night_folder.layout import EPOCHS_FILE
-from rtstage.files.recordings.recording import signal_file
+from rtstage.files.recordings.formats import signal_file
 from rtstage.training.options import Reading
 
 TABLE_SUFFIX = ".npz"

@@ -13,7 +13,7 @@ from rtstage.core.options import SignalOptions
 from rtstage.core.result import NightInfo
 from rtstage.files.night_folder.reader import read_night
 from rtstage.files.night_folder.writer import NightWriter, make_dated_folder
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 
 STARTED = datetime(2026, 3, 1, 23, 10, 5, tzinfo=timezone(timedelta(hours=1)))
 FORMAT_1 = Path(__file__).with_name("night-format-1")

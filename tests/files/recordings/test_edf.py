@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rtstage import InputError
 from rtstage.core.options import SignalOptions
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 from rtstage.files.recordings.signal import CHUNK_SAMPLES
 from tests.files.support import eeg, patch, patch_signal, samples_of, write_edf
 

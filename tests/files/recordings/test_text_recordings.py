@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rtstage import InputError
 from rtstage.core.options import SignalOptions
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 from tests.files.support import SAVED, eeg, samples_of, write_table
 
 RATE = 256

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from rtstage import InputError
 from rtstage.core.options import SignalOptions
-from rtstage.files.recordings.recording import open_recording
+from rtstage.files.recordings.formats import open_recording
 from tests.files.support import eeg, samples_of
 
 FP1, C3 = eeg(20), eeg(20, seed=1)
