@@ -19,6 +19,7 @@ from rtstage.training.data.night_files import (
     TEXT_SUFFIXES,
     NightFiles,
 )
+from rtstage.training.data.people import NEXT_STEP
 from rtstage.training.options import Reading
 
 logger = logging.getLogger(__name__)
@@ -144,9 +145,7 @@ def _with_people(nights: list[NightFiles]) -> list[NightFiles]:
     by_folder = len(set(nameless.values())) > 1
     if len(nameless) > 1:
         each = "folder" if by_folder else "night"
-        logger.info(
-            "Some names give no person, so each %s counts as one. A manifest can say.", each
-        )
+        logger.warning("Some names give no person, so each %s counts as one. %s", each, NEXT_STEP)
     people = {
         night: folder.name if by_folder else f"{folder.name}/{night.name}"
         for night, folder in nameless.items()

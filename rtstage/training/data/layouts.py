@@ -12,6 +12,7 @@ from rtstage.files.edf import EdfFile
 from rtstage.files.night_folder.layout import EEG_FILE
 from rtstage.files.text.table import read_text_table
 from rtstage.training.data.night_files import TEXT_SUFFIXES, NightFiles
+from rtstage.training.data.people import person_in
 from rtstage.training.options import Reading
 
 logger = logging.getLogger(__name__)
@@ -21,12 +22,6 @@ _SLEEP_EDF = re.compile(r"((S[CT]\d{3})\d)[A-Z]0-PSG", re.IGNORECASE)
 _BIDS = re.compile(r"(sub-[^_]+)(?:_.+)?_eeg")
 _HEADBAND, _PSG = "_acq-headband_", "_acq-psg_"
 _BOAS_COLUMNS = {"stage_hum", "stage_ai"}
-_DATE = r"20\d\d-?(?:0[1-9]|1[0-2])-?[0-3]\d"
-_WHICH_NIGHT = re.compile(
-    rf"(?:(?:^|[-_ .]+)(?:(?:night|ses|session|visit|day|run)[-_ ]?\d*|{_DATE}[-_T\d]*)"
-    r"|[-_ .]+n\d+)+$",
-    re.IGNORECASE,
-)
 
 
 def is_hypnogram(path: Path) -> bool:
@@ -51,9 +46,8 @@ def describe(path: Path, reading: Reading) -> NightFiles:
     if match := _BIDS.fullmatch(name):
         night = replace(night, subject=_bids_person(path, match[1]), hypnogram=named)
         return night if named else _with_bids_events(night)
-    person = re.match(r"sub-[^_]+(?=_)", name)
-    subject = person[0] if person else _WHICH_NIGHT.sub("", name)
-    return replace(night, hypnogram=named, subject=subject or None)
+    subject = person_in(name) or None
+    return replace(night, hypnogram=named, subject=subject, is_subject_guessed=bool(subject))
 
 
 def is_passed_over(path: Path, channel: str | None) -> bool:

@@ -1,6 +1,7 @@
 """Reads or extracts many nights, in parallel. One that cannot be used is reported and skipped."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -19,6 +20,7 @@ from rtstage.files.tables import FeatureTable, read_feature_table
 from rtstage.training.data.cache import Cache, Extracted, cache_key
 from rtstage.training.data.extract import extract_table
 from rtstage.training.data.night_files import NightFiles
+from rtstage.training.data.people import describe_people, group_people, person_in
 
 logger = logging.getLogger(__name__)
 
@@ -53,7 +55,7 @@ def load_tables(
     for night, reason in skipped.items():
         logger.warning("Skipping %s. %s", night.name, reason)
     _note_idle_options(tables)
-    return Loaded(_without_copies(tables) if check else tables, skipped)
+    return Loaded(_with_people(_without_copies(tables) if check else tables), skipped)
 
 
 def describe_nights(tables: Sequence[FeatureTable], skipped: int) -> str:
@@ -152,6 +154,25 @@ def _note_idle_options(tables: dict[NightFiles, FeatureTable]) -> None:
     hows = [night.reading for night in tables if night.is_table]
     if any(how.channel or how.unit or how.scale or how.rate for how in hows):
         logger.warning("--channel, --unit, --scale and --rate have no effect on feature tables.")
+
+
+def _with_people(tables: dict[NightFiles, FeatureTable]) -> dict[NightFiles, FeatureTable]:
+    """Settles the people whom only names tell apart, and says who is who."""
+    guesses = {
+        night: person_in(table.subject) or table.subject
+        for night, table in tables.items()
+        if night.is_subject_guessed or (not night.subject and table.subject == night.path.stem)
+    }
+    people, doubts = group_people(set(guesses.values()))
+    tables = tables | {s: replace(tables[s], subject=people[guess]) for s, guess in guesses.items()}
+    nights_of = defaultdict(list)
+    for table in tables.values():
+        nights_of[table.subject].append(table.name)
+    if len(tables) > 1:
+        logger.info("People: %s.", describe_people(nights_of))
+    for doubt in doubts:
+        logger.warning("%s", doubt)
+    return tables
 
 
 def _without_copies(tables: dict[NightFiles, FeatureTable]) -> dict[NightFiles, FeatureTable]:

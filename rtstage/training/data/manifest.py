@@ -108,7 +108,9 @@ def _night_files(manifest: Path, row: dict[str, str], reading: Reading) -> Night
         if night.is_table:
             raise InputError("A feature table holds its own stages. Leave its hypnogram empty.")
         night = replace(night, hypnogram=_locate(manifest, row["hypnogram"]))
-    return replace(night, subject=row.get("subject", night.subject), manifest=manifest)
+    if "subject" in row:
+        night = replace(night, subject=row["subject"], is_subject_guessed=False)
+    return replace(night, manifest=manifest)
 
 
 def _locate(manifest: Path, cell: str) -> Path:

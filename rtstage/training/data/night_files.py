@@ -22,6 +22,7 @@ class NightFiles:
     subject: str | None = None  # None where a table is to say, or the name does not
     manifest: Path | None = None  # that lists it
     trim_wake: bool = False
+    is_subject_guessed: bool = False  # from its name alone
 
     @property
     def is_table(self) -> bool:

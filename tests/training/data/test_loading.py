@@ -14,7 +14,7 @@ from rtstage.training.data.finding import find_nights
 from rtstage.training.data.loading import load_tables
 from rtstage.training.options import Reading
 from tests.files.support import eeg, write_edf
-from tests.training.support import STAGES, samples, write_night
+from tests.training.support import STAGES, samples, write_night, write_tables
 
 
 @pytest.fixture(autouse=True)
@@ -117,3 +117,24 @@ def test_the_real_boas_side_files_give_the_scorers_stages(tmp_path, data):
     write_edf(tmp_path / "sub-1/eeg/sub-1_task-Sleep_acq-headband_eeg.edf", {"HB_1": eeg(300)})
     (table,) = load(tmp_path)
     assert (table.subject, table.stages.tolist()) == ("pid-89", ["N3"] * 10)
+
+
+def test_the_grouping_is_printed_and_a_manifest_overrules_it(tmp_path, caplog):
+    for seed, name in enumerate(["ann_1", "ann_2", "bob"]):
+        write_night(tmp_path, name, seed)
+    with caplog.at_level(logging.INFO, "rtstage"):
+        assert [table.subject for table in load(tmp_path)] == ["ann", "ann", "bob"]
+    assert "People: ann (ann_1, ann_2); one night each: bob." in caplog.messages
+    assert "manifest" in caplog.messages[-1]
+
+    caplog.clear()
+    (tmp_path / "manifest.csv").write_text("recording,subject\nann_1.edf,ann_1\nann_2.edf,ann_2")
+    assert [table.subject for table in load(tmp_path)] == ["ann_1", "ann_2"]
+    assert "manifest" not in caplog.text
+
+
+def test_tables_that_name_no_person_are_grouped_as_recordings_are(tmp_path):
+    write_tables(tmp_path, "P01N1", "P01N2", "a_1")
+    (tmp_path / "night0.npz").rename(tmp_path / "P01N1.npz")
+    (tmp_path / "night1.npz").rename(tmp_path / "P01N2.npz")
+    assert [table.subject for table in load(tmp_path)] == ["P01", "P01", "a_1"]

@@ -1,0 +1,100 @@
+"""Whose night is whose, going by names. Folds that split a person's nights flatter a model."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+_SHOWN = 6
+_MOST_NUMBERED_NIGHTS = 7  # a longer series is more likely to count people
+
+_BREAK = r"[-_ .]+"
+_DATE = r"20\d\d[-_.]?(?:0[1-9]|1[0-2])[-_.]?[0-3]\d(?:[-_T ]+\d\d(?:[-_.h]?\d\d){1,2})?"
+_OCCASION = r"night|nacht|nuit|noche|ses|sess|session|visit|day|week|run|nap"
+_CONDITION = (
+    r"base(?:line)?|bl|recovery|adapt(?:ation)?|habituation|screening|follow[-_ ]?up|(?:re)?test"
+    r"|pre|post|before|after|placebo|drug|sham|stim(?:ulation)?|deprivation|restriction|home|lab"
+    r"|first|second|third|(?:mon|tues|wednes|thurs|fri|satur|sun)day"
+)
+# "test_1" and "baseline_07" count people, so a condition keeps a number that stands apart.
+_WHICH_NIGHT = re.compile(
+    rf"(?:^|{_BREAK})(?:(?:{_OCCASION})(?:[-_ ]?\d\d?)?|{_DATE})(?=$|{_BREAK})"
+    rf"|(?:^|{_BREAK})(?:{_CONDITION})(?=$|{_BREAK})|{_BREAK}(?:{_CONDITION}|n)\d+$"
+    rf"|(?:(?<=\d)(?:{_OCCASION}|[ndv])|(?<=[a-z])(?:night|session|visit))\d\d?$"
+    r"|(?<=^shhs)[12](?=-)",  # the two visits of that study
+    re.IGNORECASE,
+)
+_PERSON = r"sub|subj|subject|sbj|participant|patient|pat|person|volunteer|proband|pp|pt|vp|id"
+_NUMBERED_PERSON = re.compile(
+    rf"(?:.*?{_BREAK})??(?:(?:{_PERSON})[-_ ]?\d+|[ps]\d\d+)(?![-_.]\d{{3}}|\d)", re.IGNORECASE
+)
+# Words whose numbers count people, or at least say nothing of who slept.
+_NO_NAME = re.compile(
+    rf"(?:.*{_BREAK})?(?:{_PERSON}|[a-z]|control|ctrl|healthy|case|sleeper|user|child|male|female"
+    r"|rec|record|recording|psg|eeg|edf|file|data|sample|excerpt|study|sleep)s?",
+    re.IGNORECASE,
+)
+_NUMBERED = re.compile(rf"(.*?[^\W_]){_BREAK}\(?(\d\d?|[a-g])\)?", re.IGNORECASE)
+NEXT_STEP = 'If that is wrong, list the nights in a CSV manifest with a "subject" column.'
+
+
+def person_in(name: str) -> str:
+    """The name, less whatever says which night it is. Empty if nothing else is left."""
+    if bids := re.match(r"sub-[^_]+(?=_)", name):
+        return bids[0]
+    rest = _WHICH_NIGHT.sub("", name).strip("-_ .")
+    numbered = _NUMBERED_PERSON.match(rest)
+    return numbered[0] if numbered else rest
+
+
+def group_people(guesses: Collection[str]) -> tuple[dict[str, str], list[str]]:
+    """The person behind each result of `person_in`, seen among the others; and the doubts."""
+    spellings: dict[str, str] = {}
+    series: dict[str, dict[str, str]] = defaultdict(dict)
+    people = {guess: spellings.setdefault(guess.casefold(), guess) for guess in sorted(guesses)}
+    for guess in people:
+        if (match := _NUMBERED.fullmatch(guess)) and not _NO_NAME.fullmatch(match[1]):
+            series[spellings.setdefault(match[1].casefold(), match[1])][guess] = match[2]
+    joined, apart = [], []
+    for stem, numbers in series.items():
+        names = [stem] * (stem in people) + list(numbers)
+        if _count_nights(numbers.values(), is_only_series=len(series) == 1):
+            people |= dict.fromkeys(numbers, stem)
+            joined += [names] * (len(names) > 1)
+        else:
+            apart += [names] * (len(names) > 1)
+    apart = apart or _alike(set(people.values()))
+    doubts = [
+        f"Names such as {' and '.join(groups[0][:2])} are taken for {reading}. {NEXT_STEP}"
+        for groups, reading in ((joined, "one person's nights"), (apart, "different people"))
+        if groups
+    ]
+    return people, doubts
+
+
+def describe_people(nights_of: Mapping[str, Sequence[str]]) -> str:
+    """For example ``ann (ann_1, ann_2); one night each: bob, cy``."""
+    several = [f"{who} ({_some(names, 3)})" for who, names in nights_of.items() if len(names) > 1]
+    single = [names[0] for names in nights_of.values() if len(names) == 1]
+    parts = [_some(several, _SHOWN), f"one night each: {_some(single, _SHOWN)}" * bool(single)]
+    return "; ".join(filter(None, parts))
+
+
+def _count_nights(numbers: Collection[str], *, is_only_series: bool) -> bool:
+    if is_only_series and any(number.startswith("0") and number != "0" for number in numbers):
+        return False  # whoever writes 01 expects a long series
+    return all(int(number) <= _MOST_NUMBERED_NIGHTS for number in numbers if number.isdigit())
+
+
+def _alike(people: Iterable[str]) -> list[list[str]]:
+    """Names that start alike and may be one person's, such as ann1 and ann2, or ann_x and ann_y."""
+    by_start: dict[str, list[str]] = defaultdict(list)
+    for person in sorted(people):
+        match = re.fullmatch(rf"([^\W_]+?)(?:(?<=\D)\d|(?<=\d)[a-z]|{_BREAK}\D+)?", person)
+        if match and not _NO_NAME.fullmatch(match[1]) and not _NUMBERED.fullmatch(person):
+            by_start[match[1].casefold()].append(person)
+    return [names for names in by_start.values() if 1 < len(names) <= _MOST_NUMBERED_NIGHTS]
+
+
+def _some(items: Sequence[str], most: int) -> str:
+    rest = len(items) - most
+    return ", ".join(items[:most]) + f" and {rest} more" * (rest > 0)
