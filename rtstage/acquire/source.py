@@ -36,6 +36,7 @@ class Chunk(NamedTuple):
     arrival_s: float  # by `clock_s`
     poor_contact: bool = False
     reconnected: bool = False  # the first of a new connection
+    rows: NDArray[Any] | None = None  # (samples, channels), never written to again; see `labels`
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,15 @@ class SourceInfo:
     rate_hz: float
     speed: float = 1.0  # a replay's
     simulated: bool = False
+    # With these and each chunk's `rows`, a dead channel is passed over and a sound one is named.
+    labels: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()  # one for each label, where they are not all `declared_unit`
+    # --resume wants the same kind, channel and name, unless the system deals the names out anew.
+    name_may_change: bool = False
 
 
 class Source(ABC):
-    """One connection to a headband."""
+    """One connection to a headband. An exception from any method counts as its loss."""
 
     info: SourceInfo
     is_lost = False
@@ -59,7 +65,10 @@ class Source(ABC):
 
     @abstractmethod
     def read(self, wanted: int) -> Chunk | None:
-        """All that has come. It may wait for `wanted` samples, up to READ_TIMEOUT_S."""
+        """All that has come. It may wait for `wanted` samples, up to READ_TIMEOUT_S.
+
+        A read that returns much later is taken for a stall, in which its samples lay waiting.
+        """
 
     @abstractmethod
     def reopen(self, silent_s: float) -> "Source | None":
