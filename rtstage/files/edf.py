@@ -79,7 +79,9 @@ class EdfFile:
 
         self.record_count = self._count_records(fixed[236:244])
         self._first_onset_s = next(self._onsets(), 0.0)
-        self.start = _start(fixed, self._first_onset_s)
+        # Where the date is withheld, the time of day still aligns a hypnogram.
+        self.clock = _start(fixed, self._first_onset_s)
+        self.start = self.clock if self.clock and self.clock.year > datetime.min.year else None
 
     def read(self, channel: Channel, first: int, stop: int) -> Floats:
         """The channel's physical values in records `first` to `stop`."""
@@ -184,7 +186,7 @@ def _decode(field: bytes) -> str:
 
 
 def _start(fixed: bytes, first_onset_s: float) -> datetime | None:
-    """None where the date is blank, garbled or withheld."""
+    """None where it is blank or garbled. A withheld date becomes the calendar's first day."""
     try:
         day, month, year, hour, minute, second = (
             int(number)
@@ -193,8 +195,11 @@ def _start(fixed: bytes, first_onset_s: float) -> datetime | None:
         )
         # EDF+ writes a withheld date as the first day that it can express.
         if (day, month, year) == (1, 1, 85):
-            return None
-        year += 1900 if year >= 85 else 2000
+            if not (hour or minute or second):
+                return None
+            year = datetime.min.year
+        else:
+            year += 1900 if year >= 85 else 2000
         return datetime(year, month, day, hour, minute, second) + timedelta(seconds=first_onset_s)
     except (ValueError, OverflowError):
         return None

@@ -1,31 +1,33 @@
-"""Any hypnogram, recognised by its content, and its alignment with a recording."""
+"""A scorer's stages, and their alignment with a recording."""
 
-import json
 import logging
 import math
 import os
-from collections import defaultdict
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import pairwise
 from pathlib import Path
 
 from rtstage.core.errors import InputError
-from rtstage.core.stages import UNSCORED
-from rtstage.files.edf import EdfFile, is_edf
-from rtstage.files.hypnograms.labels import Vocabulary, code_of
-from rtstage.files.hypnograms.table import Entry, Scoring, read_scoring_table
+from rtstage.core.lines import counted, elapsed, stage_counts
+from rtstage.core.stages import CLASSES, UNSCORED
+from rtstage.files.hypnograms.formats import read_scoring
+from rtstage.files.hypnograms.labels import Vocabulary
+from rtstage.files.hypnograms.spans import Span, find_spans
 from rtstage.files.night_folder.layout import EPOCHS_FILE
-from rtstage.files.reading import check_length, first_bytes, reading
+from rtstage.files.reading import check_length, reading
 from rtstage.files.text.clock import DAY_S
-from rtstage.files.text.decoding import read_lines
 
 logger = logging.getLogger(__name__)
 
 _USUAL_LINE_S = (30, 20, 5, 1, 10, 60)
 _SLACK_S = 60  # scorers often leave off the last epoch or two
-
-Span = tuple[float, float, str]  # onset, end, stage
+_EVENTS_SHOWN = 4
+_STAGES = (
+    "W",
+    *dict.fromkeys(s for n in (5, 6, 4, 3, 2) for s in CLASSES[n][1:] if s != "REM"),
+    "REM",
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,9 @@ class Hypnogram:
         spans: In seconds where `timed`, and otherwise in lines.
         line_seconds: What a line covers, if the user or a preset has said.
         start: The clock time of onset 0, where the file has one.
+        source: The format and the column.
+        events: How often each entry that is no stage occurs.
+        is_open_ended: Whether the last stage lasts as long as the recording.
     """
 
     path: Path
@@ -43,6 +48,9 @@ class Hypnogram:
     timed: bool
     line_seconds: float | None = None
     start: datetime | None = None
+    source: str = "stages"
+    events: Counter[str] = field(default_factory=Counter)
+    is_open_ended: bool = False
 
     def per_epoch(
         self,
@@ -61,6 +69,9 @@ class Hypnogram:
             count = max(int(max(end for _, end, _ in spans) / epoch_seconds + 0.5), 0)
         else:
             count = int(recording_seconds / epoch_seconds + 1e-9)
+            if self.is_open_ended:
+                onset, end, stage = spans[-1]
+                spans[-1] = onset, max(end, recording_seconds), stage
             self._compare_lengths(spans, recording_seconds)
 
         covered: list[dict[str, float]] = [defaultdict(float) for _ in range(count)]
@@ -68,12 +79,28 @@ class Hypnogram:
             first, last = onset / epoch_seconds, end / epoch_seconds
             for epoch in range(max(int(first), 0), min(math.ceil(last), count)):
                 covered[epoch][stage] += min(last, epoch + 1) - max(first, epoch)
-        return [
+        stages = [
             max(shares, key=lambda stage: round(shares[stage], 9))
             if sum(shares.values()) > 0.5 - 1e-9
             else UNSCORED
             for shares in covered
         ]
+        logger.info("%s", self._summary(spans, stages))
+        return stages
+
+    def _summary(self, spans: list[Span], stages: list[str]) -> str:
+        """Enough for a misread to show at a glance."""
+        times = ["-" * (s < 0) + elapsed(abs(s)) for s in (spans[0][0], spans[-1][1])]
+        line = (
+            f"{self.path}: Read as {self.source}, from {times[0]} to {times[1]}: "
+            f"{stage_counts(Counter(stages), _STAGES)}."
+        )
+        if self.events:
+            shown = [f'"{text[:40]}" {n}' for text, n in self.events.most_common(_EVENTS_SHOWN)]
+            more = ", ..." * (len(self.events) > _EVENTS_SHOWN)
+            events = counted(self.events.total(), "event")
+            line += f" Passed over {events} ({', '.join(shown)}{more})."
+        return line
 
     def _line_length(self, epoch_seconds: float, recording_seconds: float | None) -> float:
         lines = self.spans[-1][1]
@@ -86,9 +113,11 @@ class Hypnogram:
             if nearest != lengths[0]:
                 logger.info("%s: Going by its length, each line covers %g s.", self.path, nearest)
             return nearest
+        # The nearest length is no advice, since it would stretch a night that was scored in part.
+        nearest = lengths[0]
         advice = (
-            "Check the length of a line, and that the two belong together."
-            if excess > 0
+            "Check that the two belong together, and give --line-seconds if a line is shorter."
+            if lines * nearest > recording_seconds
             else f"If they start together, give --line-seconds {nearest:g}; if not, add onsets."
         )
         raise InputError(
@@ -97,7 +126,15 @@ class Hypnogram:
         )
 
     def _shift(self, recording_start: datetime | None, recording_seconds: float | None) -> float:
-        if self.start is None or recording_start is None:
+        if self.start is None:
+            return 0.0
+        if recording_start is None:
+            if recording_seconds is not None:
+                logger.warning(
+                    "%s: It has clock times and the recording has none, so its first row is put "
+                    "at the recording's start. If that is wrong, give it onsets in seconds.",
+                    self.path,
+                )
             return 0.0
         if self.start.tzinfo and recording_start.tzinfo:
             shift = (self.start - recording_start).total_seconds()
@@ -107,7 +144,7 @@ class Hypnogram:
         if -DAY_S / 2 <= shift < max(DAY_S / 2, recording_seconds or 0):
             return shift
         # Anonymising often moves the date of one file and not of the other.
-        if self.start.date() != datetime.min.date():
+        if datetime.min.date() not in (self.start.date(), recording_start.date()):
             logger.warning(
                 "%s: It starts at %s and the recording at %s; aligning them by the time of day.",
                 self.path,
@@ -145,83 +182,17 @@ def read_hypnogram(
     line_seconds = line_seconds or vocabulary.line_seconds
     file = Path(path) / EPOCHS_FILE if (Path(path) / EPOCHS_FILE).exists() else Path(path)
     with reading(file):
-        if is_edf(first_bytes(file)):
-            scoring = _read_annotations(file)
-        elif next(read_lines(file), (0, ""))[1].startswith("{"):
-            scoring = _read_json_lines(file)
-        else:
-            scoring = read_scoring_table(file, vocabulary, column)
-        spans = _spans(file, scoring, vocabulary, line_seconds)
+        scoring = read_scoring(file, vocabulary, column)
+        spans, events = find_spans(scoring, vocabulary, line_seconds)
         if scoring.timed:
-            check_length(max(end for _, end, _ in spans) - min(spans[0][0], 0))
-        return Hypnogram(file, spans, scoring.timed, line_seconds, scoring.start)
-
-
-def _read_annotations(path: Path) -> Scoring:
-    edf = EdfFile(path)
-    entries = [
-        Entry(f"The annotation at {onset_s:g} s", onset_s, duration_s, text)
-        for onset_s, duration_s, text in edf.annotations()
-    ]
-    return Scoring(entries, timed=True, start=edf.start, has_events=True)
-
-
-def _read_json_lines(path: Path) -> Scoring:
-    entries = []
-    lines = list(read_lines(path))
-    for number, line in lines:
-        try:
-            epoch = json.loads(line)
-            if not epoch.get("provisional"):
-                onset_s, duration_s = float(epoch["onset"]), float(epoch["duration"])
-                entries.append(Entry(f"Line {number}", onset_s, duration_s, str(epoch["stage"])))
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-            if not entries or number != lines[-1][0] or line.endswith("}"):
-                raise InputError(
-                    f'Line {number} is no JSON object with "onset", "duration" and "stage".'
-                ) from error
-            logger.warning("%s: The last line is cut short, and is left out.", path)
-    return Scoring(entries, timed=True)
-
-
-def _spans(
-    path: Path, scoring: Scoring, vocabulary: Vocabulary, line_seconds: float | None
-) -> list[Span]:
-    vocabulary.learn_from(entry.text for entry in scoring.entries)
-    stage_of = {text: vocabulary.stage(text) for text in {entry.text for entry in scoring.entries}}
-    staged: list[tuple[Entry, str]] = []
-    others: list[Entry] = []
-    for entry in scoring.entries:
-        if not (math.isfinite(entry.onset) and 0 <= entry.duration < math.inf):
-            raise InputError(f"{entry.place} has an impossible onset or duration.")
-        if (stage := stage_of[entry.text]) is not None:
-            staged.append((entry, stage))
-        elif scoring.timed and entry.text.casefold().startswith("lights"):
-            continue
-        elif scoring.has_events and code_of(entry.text) is None:
-            others.append(entry)
-        else:
-            raise vocabulary.refusal(entry.text, entry.place)
-    if not staged:
-        raise InputError("It holds no sleep stages.")
-    if others:
-        texts = list(dict.fromkeys(f'"{entry.text[:40]}"' for entry in others))
-        logger.warning(
-            "%s: Passing over %d entries that are no stage: %s%s. %s is the first.",
-            *(path, len(others), ", ".join(texts[:5]), ", ..." * (len(texts) > 5), others[0].place),
+            check_length(spans[-1][1] - min(spans[0][0], 0))
+        return Hypnogram(
+            file,
+            spans,
+            scoring.timed,
+            line_seconds,
+            scoring.start,
+            scoring.source,
+            events,
+            scoring.is_open_ended,
         )
-
-    staged.sort(key=lambda pair: pair[0].onset)
-    onsets = [entry.onset for entry, _ in staged]
-    steps = {round(b - a, 3) for a, b in pairwise(onsets)}
-    last_s = line_seconds or min((steps - {0}) | {_USUAL_LINE_S[0]})
-    spans: list[Span] = []
-    for (entry, stage), following in zip(staged, [*onsets[1:], onsets[-1] + last_s], strict=True):
-        if spans and entry.onset == spans[-1][0] and stage != spans[-1][2]:
-            raise InputError(
-                f"{entry.place} gives a second stage for the same time. "
-                "Keep one night and one scorer in a file."
-            )
-        end = entry.onset + entry.duration if entry.duration else following
-        spans.append((entry.onset, end, stage))
-    return spans

@@ -1,229 +1,199 @@
-"""Hypnograms as text: one label a line, or a table with or without onsets."""
+"""A table of stages, and its entries once it is known which column holds what."""
 
 import re
-from datetime import datetime, timedelta
+from collections.abc import Iterable
+from datetime import datetime
 from itertools import accumulate, islice, pairwise
-from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
 from rtstage.core.errors import InputError
-from rtstage.core.stages import UNSCORED, UNUSABLE
-from rtstage.files.hypnograms.labels import Vocabulary, code_of, stage_of_word
-from rtstage.files.text.clock import DAY_S, clock_seconds, from_unix, full_time, unit_seconds
-from rtstage.files.text.table import Row, TextFile, column_key
-
-MOST_LINES = 500_000
-
-# Each is tried in turn on all the column names.
-_STAGE_NAMES = (
-    "stage_hum",
-    r"(sleep_?)?stages?|hypno(gram)?",
-    r"(?!stage_ai$).*(stage|hypno).*",
-    r"trial_type|description|annotation|label|event|scor(e|ing)|state|value",
+from rtstage.core.stages import UNSCORED
+from rtstage.files.hypnograms.labels import code_of, stage_of_word
+from rtstage.files.hypnograms.scoring import MOST_ENTRIES, Entry, Scoring
+from rtstage.files.text.clock import (
+    DAY_S,
+    clock_seconds,
+    elapsed_times,
+    from_unix,
+    undotted,
+    unit_seconds,
 )
-_ONSET_NAMES = (r"onset(\W.*|_.*)?", r"(start|begin|elapsed|seconds|secs?)(\W.*|_.*)?", ".*time.*")
-_DURATION_NAMES = (r"(dur|duration|length)(\W.*|_.*)?",)
-_END_NAMES = (r"(end|stop)(_?time)?(\W.*|_s)?",)
-_EPOCH_NAMES = (r"epoch(_?(number|no\.?|nr\.?|index|#))?",)
+from rtstage.files.text.table import Grid, Row, column_key, is_total
+
+_NOTHING = ("", "n/a", "na", "nan", "-", ".")
 
 
-class Entry(NamedTuple):
-    place: str  # for messages
-    onset: float
-    duration: float  # 0 where it lasts until the next
-    text: str
+class Roles(NamedTuple):
+    """Columns, from 0."""
+
+    stage: int
+    onset: int | None = None
+    duration: int | None = None
+    end: int | None = None
+    epoch: int | None = None
+    last_epoch: int | None = None
 
 
-class Scoring(NamedTuple):
-    entries: list[Entry]
-    timed: bool  # whether onsets and durations are in seconds; otherwise they count lines
-    start: datetime | None = None  # on the first day of the calendar, if only the time is known
-    has_events: bool = False  # whether entries other than stages are to be expected
-
-
-def read_scoring_table(path: Path, vocabulary: Vocabulary, column: str | None) -> Scoring:
-    table = _Table(TextFile(path), vocabulary)
-    stages = table.stage_column(column)
-    onset, duration, epoch = table.timing_columns(stages)
-    start = None
-    if onset is not None:
-        onsets, start = table.times(onset)
-        if duration is not None:
-            durations = table.durations(duration)
-        elif (end := table.named(_END_NAMES)) is not None and start is None:
-            durations = [b - a for a, b in zip(onsets, table.times(end)[0], strict=True)]
-        else:
-            durations = [0.0] * len(onsets)
-        _check_seconds(onsets, durations)
-    elif duration is not None:
-        durations = table.durations(duration)
-        onsets = list(accumulate(durations[:-1], initial=0.0))
-    else:
-        numbers = table.numbers(epoch) if epoch is not None else range(len(table.rows))
-        onsets = [number - min(numbers[0], 1) for number in numbers]  # counted from 0 or 1
-        durations = [1.0] * len(onsets)
-    entries = [
-        Entry(f"Line {row.line}", onset_s, duration_s, _cell(row, stages) or UNSCORED)
-        for row, onset_s, duration_s in zip(table.rows, onsets, durations, strict=True)
-    ]
-    if not any(_cell(row, stages) for row in table.rows):
-        raise InputError("Its column of stages is empty.")
-    has_events = onset is not None and table.named(_STAGE_NAMES[:2]) != stages
-    return Scoring(entries, onset is not None or duration is not None, start, has_events)
-
-
-class _Table:
-    def __init__(self, text: TextFile, vocabulary: Vocabulary) -> None:
-        self._text = text
-        self._vocabulary = vocabulary
-        body = text.find_body(self._is_data)
-        if body is None:
+class ScoringTable:
+    def __init__(self, grid: Grid, names: list[str], rows: Iterable[Row]) -> None:
+        self.grid = grid
+        self.rows = [row for row in islice(rows, MOST_ENTRIES + 1) if not row.is_comment()]
+        if len(self.rows) > MOST_ENTRIES:
+            raise InputError(f"It has over {MOST_ENTRIES:,} lines, too many for a hypnogram.")
+        while self.rows and is_total(self.rows[-1]):
+            self.rows.pop()
+        if not self.rows:
             raise InputError("It holds no sleep stages.")
-        names, first = body
-        self._names = [column_key(name) for name in names]
-        rows = islice(text.rows(text.head[first].line), MOST_LINES + 1)
-        self.rows = [row for row in rows if not row.is_comment()]
-        if len(self.rows) > MOST_LINES:
-            raise InputError(f"It has over {MOST_LINES:,} lines, too many for a hypnogram.")
-        self._columns = [
-            index
-            for index in range(max(len(row.cells) for row in self.rows[:100]))
-            if any(_cell(row, index) for row in self.rows)
-        ]
+        width = max(len(row.cells) for row in self.rows)
+        self._titles = [name.strip() for name in names] + [""] * (width - len(names))
+        self.names = [column_key(name) for name in self._titles]
+        self.columns = [index for index in range(width) if any(self.cells(index))]
 
-    def stage_column(self, wanted: str | None) -> int:
-        listed = ", ".join(filter(None, self._names)) or "0 to " + str(self._columns[-1])
-        if wanted is not None:
-            if column_key(wanted) in self._names:
-                return self._names.index(column_key(wanted))
-            if wanted in map(str, self._columns):
-                return int(wanted)
-            raise InputError(f'It has no column "{wanted}". Give --column one of: {listed}.')
-        worded = [index for index in self._columns if self._holds_words(index)]
-        for pattern in _STAGE_NAMES:
-            matches = [i for i, name in enumerate(self._names) if re.fullmatch(pattern, name)]
-            if pattern == _STAGE_NAMES[-1] and worded:
-                break  # such names say less than the contents do
-            matches = [index for index in matches if index in worded] or matches
-            if len(matches) == 1:
-                return matches[0]
-        if "stage_ai" in self._names:
-            raise InputError(
-                "Its only stages, stage_ai, are an algorithm's. In BOAS the scorers' stages are in "
-                "the acq-psg events file. To use these all the same, give --column stage_ai."
-            )
-        worded = worded or [i for i in self._columns if _cell(self.rows[0], i) in UNUSABLE]
-        if len(worded) == 1:
-            return worded[0]
-        unclaimed = [i for i in self._columns if not self._names or not self._is_timing(i)]
-        if not worded and unclaimed and (len(unclaimed) == 1 or not self._names):
-            last = unclaimed[-1]
-            if all(code_of(_cell(row, last) or "0") is not None for row in self.rows):
-                return last
-        if len(self._columns) == 1:
-            return self._columns[0]
-        raise InputError(f"It is unclear where its stages are. Give --column one of: {listed}.")
+    def cells(self, column: int) -> list[str]:
+        return [_cell(row, column) for row in self.rows]
 
-    def timing_columns(self, stages: int) -> tuple[int | None, int | None, int | None]:
-        """The columns of onsets, of durations and of epoch numbers."""
-        named = self.named(_ONSET_NAMES), self.named(_DURATION_NAMES), self.named(_EPOCH_NAMES)
-        if named != (None, None, None):
-            return named
-        # With no names to go by: a rising column, and then perhaps the durations.
-        before = [index for index in self._columns if index < stages]
-        clocks = [i for i in before if clock_seconds(_cell(self.rows[0], i)) is not None]
-        if clocks:
-            return clocks[0], None, None
-        numeric = [i for i in before if self._text.number(_cell(self.rows[0], i)) is not None]
-        if not numeric or len(self.rows) < 2:
-            return None, None, None
-        steps = [b - a for a, b in pairwise(self.numbers(numeric[0]))]
-        if min(steps) < 0 or max(steps) == 0:
-            return None, None, None
-        if median(steps) == 1:
-            return None, None, numeric[0]
-        lasts = len(numeric) > 1 and self.numbers(numeric[1])[:-1] == steps
-        return numeric[0], numeric[1] if lasts else None, None
+    def named(self, *patterns: str) -> int | None:
+        """The first column that the first fitting pattern names."""
+        found = (i for p in patterns for i in self.columns if re.fullmatch(p, self.names[i]))
+        return next(found, None)
 
-    def named(self, patterns: tuple[str, ...]) -> int | None:
-        for pattern in patterns:
-            for index, name in enumerate(self._names):
-                if index in self._columns and re.fullmatch(pattern, name):
-                    return index
-        return None
+    def column(self, wanted: str) -> int:
+        """The one that --column gives, by name or from 0."""
+        if column_key(wanted) in filter(None, self.names):
+            return self.names.index(column_key(wanted))
+        if wanted in map(str, self.columns):
+            return int(wanted)
+        listed = self.listed(self.columns)
+        raise InputError(f'It has no column "{wanted}". Give --column one of: {listed}.')
 
-    def times(self, column: int) -> tuple[list[float], datetime | None]:
-        """Seconds, and the clock time that they count from if they were clock times."""
-        first = _cell(self.rows[0], column)
-        origin = clock_seconds(first)
-        if origin is None:
-            seconds = [number * self._unit_s(column) for number in self.numbers(column)]
-            start = from_unix(seconds[0])
-            return [s - seconds[0] for s in seconds] if start else seconds, start
-        start = full_time(first)
-        seconds = []
-        for row in self.rows:
-            if (moment := clock_seconds(_cell(row, column))) is None:
-                raise InputError(f'Line {row.line}: "{_cell(row, column)}" is no time.')
-            seconds.append(moment - origin if start else (moment - origin) % DAY_S)
-        if start is None and origin:  # from 00:00:00 they are elapsed times
-            start = datetime.min + timedelta(seconds=origin)
-        return seconds, start
-
-    def durations(self, column: int) -> list[float]:
-        return [number * self._unit_s(column) for number in self.numbers(column, absent=0.0)]
+    def listed(self, columns: Iterable[int]) -> str:
+        """As --column takes them."""
+        return ", ".join(
+            name if (name := self.names[i]) and self.names.count(name) == 1 else str(i)
+            for i in columns
+        )
 
     def numbers(self, column: int, absent: float | None = None) -> list[float]:
-        self._text.check_numbers(column)
+        self.grid.check_numbers(column)
         numbers = []
-        for row in self.rows:
-            cell = _cell(row, column)
-            number = absent if cell.casefold() in ("", "n/a") else self._text.number(cell)
+        for row, cell in zip(self.rows, self.cells(column), strict=True):
+            number = absent if cell.casefold() in _NOTHING else self.grid.number(cell)
             if number is None:
                 raise InputError(f'Line {row.line}: "{cell[:40]}" should be a number.')
             numbers.append(number)
         return numbers
 
+    def scoring(self, roles: Roles, program: str) -> Scoring:
+        self._drop_footer(roles)
+        texts = self.cells(roles.stage)
+        if not any(texts):
+            raise InputError("Its column of stages is empty.")
+        timed = (roles.onset, roles.duration, roles.end) != (None, None, None)
+        onsets, durations, start = self._seconds(roles) if timed else (*self._lines(roles), None)
+        entries = [
+            Entry(f"Line {row.line}", onset, duration, text or UNSCORED)
+            for row, onset, duration, text in zip(self.rows, onsets, durations, texts, strict=True)
+        ]
+        if timed:
+            _check_seconds(entries)
+        title = self._titles[roles.stage]
+        source = f'{program}, column "{title}"' if title else f"{program}, column {roles.stage}"
+        return Scoring(entries, source, timed, start)
+
+    def _drop_footer(self, roles: Roles) -> None:
+        """Sums and notes below the table have neither a stage nor a time."""
+        used = [column for column in roles if column is not None and column != roles.duration]
+        while len(used) > 1 and len(self.rows) > 1:
+            if any(_cell(self.rows[-1], column) for column in used) and not is_total(self.rows[-1]):
+                return
+            self.rows.pop()
+
+    def _lines(self, roles: Roles) -> tuple[list[float], list[float]]:
+        firsts = range(len(self.rows)) if roles.epoch is None else self.numbers(roles.epoch)
+        lasts = firsts if roles.last_epoch is None else self.numbers(roles.last_epoch)
+        origin = min(*firsts, 1)  # counted from 0 or 1
+        counts = [last + 1.0 - first for first, last in zip(firsts, lasts, strict=True)]
+        return [first - origin for first in firsts], counts
+
+    def _seconds(self, roles: Roles) -> tuple[list[float], list[float], datetime | None]:
+        """Onsets, durations, and the clock time that the onsets count from."""
+        if roles.onset is not None:
+            onsets, start = self._times(roles.onset)
+            if roles.duration is not None:
+                return onsets, self._durations(roles.duration), start
+            if roles.end is not None:
+                return onsets, self._differences(roles.onset, roles.end), start
+            return onsets, [0.0] * len(onsets), start
+        if roles.duration is not None:
+            durations = self._durations(roles.duration)
+            return list(accumulate(durations[:-1], initial=0.0)), durations, None
+        assert roles.end is not None
+        if self._is_clock(roles.end):
+            raise InputError("It has clock times for the ends only. Add a column of onsets.")
+        ends = self._durations(roles.end)
+        return [0.0, *ends[:-1]], [b - a for a, b in pairwise([0.0, *ends])], None
+
+    def _times(self, column: int) -> tuple[list[float], datetime | None]:
+        if not self._is_clock(column):
+            seconds = [number * self._unit_s(column) for number in self.numbers(column)]
+            start = from_unix(seconds[0])
+            return [s - seconds[0] for s in seconds] if start else seconds, start
+        clocks = self._clocks(column)
+        first, name = _cell(self.rows[0], column), self.names[column]
+        # With no date, times from 00:00:00 are elapsed ones; but RemLogic writes only the clock.
+        if "elapsed" in name or (not first.strip("0:.,") and not name.endswith("[hh:mm:ss]")):
+            return [clocks[0] + s for s in elapsed_times(clocks, "")[0]], None
+        return elapsed_times(clocks, first)
+
+    def _durations(self, column: int) -> list[float]:
+        if self._is_clock(column):
+            return self._clocks(column, absent=0.0)
+        return [number * self._unit_s(column) for number in self.numbers(column, absent=0.0)]
+
+    def _differences(self, onset: int, end: int) -> list[float]:
+        """A row without an end has no duration."""
+        if self._is_clock(onset) != self._is_clock(end):
+            raise InputError("Its onsets and ends must both be seconds, or both clock times.")
+        pairs = zip(self._durations(onset), self._durations(end), self.cells(end), strict=True)
+        lengths = [0.0 if cell.casefold() in _NOTHING else b - a for a, b, cell in pairs]
+        return [s + DAY_S * (s < -3600) for s in lengths] if self._is_clock(end) else lengths
+
+    def _is_clock(self, column: int) -> bool:
+        first = next((c for c in self.cells(column) if c.casefold() not in _NOTHING), "")
+        return clock_seconds(undotted(first)) is not None
+
+    def _clocks(self, column: int, absent: float | None = None) -> list[float]:
+        clocks = []
+        for row, cell in zip(self.rows, self.cells(column), strict=True):
+            clock = absent if cell.casefold() in _NOTHING else clock_seconds(undotted(cell))
+            if clock is None:
+                raise InputError(f'Line {row.line}: "{cell[:40]}" is no time.')
+            clocks.append(clock)
+        return clocks
+
     def _unit_s(self, column: int) -> float:
-        return (unit_seconds(self._names[column]) if column < len(self._names) else None) or 1.0
-
-    def _is_timing(self, column: int) -> bool:
-        patterns = _ONSET_NAMES + _DURATION_NAMES + _END_NAMES + _EPOCH_NAMES + ("", "index")
-        name = self._names[column] if column < len(self._names) else ""
-        return any(re.fullmatch(pattern, name) for pattern in patterns)
-
-    def _holds_words(self, column: int) -> bool:
-        stages = {stage_of_word(text) for text in {_cell(row, column) for row in self.rows}}
-        # "M" and "n/a" occur in any table.
-        return bool(stages - {None, *UNUSABLE})
-
-    def _is_data(self, row: Row) -> bool:
-        cells = [cell.strip() for cell in row.cells if cell.strip()]
-        if not cells or [cell.strip() for cell in row.cells] == ["", "0"]:  # pandas' header
-            return False
-        # An unknown label at the top must not pass for a title, or all the rest would move up.
-        if len(cells) == 1 and (
-            len(cells[0]) < 3 or sum(other.cells == row.cells for other in self._text.head) > 1
-        ):
-            return True
-        if self._text.number(cells[0]) is not None or clock_seconds(cells[0]) is not None:
-            return True
-        # A header can hold stage words too, as the names of probabilities.
-        is_header = any(re.search("stage$|onset|epoch|^time", cell, re.I) for cell in cells)
-        return not is_header and any(self._vocabulary.stage(cell) for cell in cells)
+        return unit_seconds(self.names[column]) or 1.0
 
 
-def _check_seconds(onsets: list[float], durations: list[float]) -> None:
+def _check_seconds(entries: list[Entry]) -> None:
     """Onsets in milliseconds, samples or hours would otherwise misplace every stage."""
-    steps = [later - earlier for earlier, later in pairwise(onsets) if later > earlier]
+    texts = {entry.text for entry in entries}
+    words = {text for text in texts if stage_of_word(text) or code_of(text) is not None}
+    stages = [entry for entry in entries if entry.text in words]
+    steps = [b.onset - a.onset for a, b in pairwise(stages) if b.onset > a.onset]
     if len(steps) < 10:
         return
-    step, duration = median(steps), median(durations)
-    if step < 0.9 or (step >= 50 * duration > 0) or min(steps) >= 1000:
+    step, duration = median(steps), max(entry.duration for entry in stages)
+    if (step < 0.9 and duration < 4) or (step >= 50 * duration > 0) or min(steps) >= 1000:
         raise InputError(
             f"Its onsets are {step:g} apart, which cannot be seconds. Give them in seconds, "
             'or name their unit in the header, as in "onset (ms)".'
+        )
+    if max(steps) < 0.9:
+        raise InputError(
+            f"Its onsets are {step:g} apart, and its stages last up to {duration:g}. Name the "
+            'unit of the onsets in the header, as in "onset (min)".'
         )
 
 

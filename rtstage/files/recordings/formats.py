@@ -1,10 +1,12 @@
 """Opens any recording, recognised by its content."""
 
 import os
+from datetime import datetime
 from pathlib import Path
 
+from rtstage.core.notices import held_notices
 from rtstage.core.options import SignalOptions
-from rtstage.files.edf import is_edf
+from rtstage.files.edf import EdfFile, is_edf
 from rtstage.files.night_folder.layout import EEG_FILE
 from rtstage.files.reading import first_bytes, reading
 from rtstage.files.recordings.edf_signal import read_edf_signal
@@ -25,6 +27,14 @@ def open_recording(path: str | os.PathLike[str], options: SignalOptions | None =
 def signal_file(path: Path) -> Path:
     """The file that holds the signal, where `path` may be a night folder."""
     return path / EEG_FILE if (path / EEG_FILE).exists() else path
+
+
+def start_clock(recording: Recording) -> datetime | None:
+    """Its start, or at least the time of day, which an anonymised EDF often keeps."""
+    if recording.start is None and recording.path.is_file() and is_edf(first_bytes(recording.path)):
+        with held_notices():  # they were given when it was opened
+            return EdfFile(recording.path).clock
+    return recording.start
 
 
 def _read_signal(path: Path, channel: str | None, rate_hz: float | None) -> Signal:

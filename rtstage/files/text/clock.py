@@ -1,7 +1,10 @@
 """Times as tables write them."""
 
+import math
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
+from itertools import accumulate, pairwise
 
 DAY_S = 86_400
 _EPOCH = datetime(1970, 1, 1)
@@ -9,7 +12,7 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 # The date is passed over, since 01/02/2024 does not say which is the month.
 _TIME_OF_DAY = re.compile(
     r"(?:\w{1,9}[ ./-]{1,2}\w{1,9}[ ,./-]{1,2}\d{1,4},? +)?"
-    r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)? ?([ap]m)?",
+    r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?\s?(?:([ap])\.? ?m\.?)?",
     re.IGNORECASE,
 )
 _UNITS_S = {"s|secs?|seconds?": 1.0, "ms|msec|millis|milliseconds?": 1e-3}
@@ -32,8 +35,25 @@ def clock_seconds(cell: str) -> float | None:
     if (match := _TIME_OF_DAY.fullmatch(cell.strip())) is None:
         return None
     hour, minute, second, fraction, half = match.groups()
-    hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
+    hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
     return hours * 3600 + int(minute) * 60 + float(f"{second or 0}.{fraction or 0}")
+
+
+def undotted(cell: str) -> str:
+    """23.30.00 as 23:30:00. Only for what is known to be a time: a date can look the same."""
+    return re.sub(r"(^| )(\d\d?)\.(\d\d)\.(\d\d(?:\.\d+)?)$", r"\1\2:\3:\4", cell.strip())
+
+
+def elapsed_times(clocks: Sequence[float], first_cell: str) -> tuple[list[float], datetime]:
+    """Results of `clock_seconds` as seconds since the first, and the time of that first.
+
+    Without dates, each is taken to lie within 12 hours of the one before it, and the first is put
+    on the first day of the calendar.
+    """
+    if (start := full_time(first_cell)) is not None:
+        return [clock - clocks[0] for clock in clocks], start
+    steps = (math.remainder(later - earlier, DAY_S) for earlier, later in pairwise(clocks))
+    return list(accumulate(steps, initial=0.0)), datetime.min + timedelta(seconds=clocks[0] % DAY_S)
 
 
 def from_unix(seconds: float) -> datetime | None:

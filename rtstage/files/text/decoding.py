@@ -3,13 +3,17 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
+from io import TextIOWrapper
 from pathlib import Path
+from typing import TextIO
 
 from rtstage.core.errors import InputError
-from rtstage.files.reading import first_bytes
+from rtstage.files.text.archive import open_bytes
 
 LONGEST_LINE = 1 << 17  # characters
+_OPENING_BYTES = 4096
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,9 +22,24 @@ _BYTE_ORDER_MARKS = (
 )
 
 
+@contextmanager
+def open_text(path: Path) -> Iterator[TextIO]:
+    """In whatever encoding and line ending."""
+    with open_bytes(path) as file:
+        encoding = _encoding(file.read(_OPENING_BYTES))
+    with open_bytes(path) as file, TextIOWrapper(file, encoding, _WINDOWS_FALLBACK) as text:
+        yield text
+
+
+def opening_text(path: Path) -> str:
+    """Enough to tell the format by, from the first character that shows."""
+    with open_text(path) as file:
+        return file.read(_OPENING_BYTES).lstrip("\ufeff\0\xa0 \t\n")
+
+
 def read_lines(path: Path) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, with their numbers, in whatever encoding and line ending."""
-    with path.open(encoding=_encoding(path), errors=_WINDOWS_FALLBACK) as file:
+    """The lines that are not blank, with their numbers."""
+    with open_text(path) as file:
         for number, line in enumerate(iter(partial(file.readline, LONGEST_LINE), ""), 1):
             if len(line) == LONGEST_LINE:
                 raise InputError(
@@ -36,14 +55,15 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
 def is_in_code_page(path: Path) -> bool:
     """Whether a small file's letters beyond ASCII are a guess, because it is not Unicode."""
     try:
-        path.read_text(encoding=_encoding(path))
+        with open_bytes(path) as file:
+            content = file.read()
+        content.decode(_encoding(content[:_OPENING_BYTES]))
     except UnicodeDecodeError:
         return True
     return False
 
 
-def _encoding(path: Path) -> str:
-    opening = first_bytes(path)
+def _encoding(opening: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if opening.startswith(mark):
             return encoding
@@ -52,9 +72,13 @@ def _encoding(path: Path) -> str:
     if max(even, odd) > 0.4 * len(opening) and min(even, odd) == 0:
         return "utf-16-le" if odd else "utf-16-be"
     if opening.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError("It is a workbook or an archive. Unpack it, or save it as CSV.")
+        raise InputError(
+            "It is an old workbook (.xls) or an archive. Unpack it, or save it as CSV."
+        )
     if len(re.findall(rb"[\0-\x08\x0e-\x19]", opening.rstrip(b"\0"))) > 2 + len(opening) / 100:
-        raise InputError("It is neither text nor in a format that rtstage reads (EDF, BDF, XDF).")
+        raise InputError(
+            "It is neither text nor in a format that rtstage reads. Export it as EDF or CSV."
+        )
     return "utf-8"
 
 

@@ -4,6 +4,7 @@ import csv
 import logging
 import os
 import re
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, pairwise
@@ -18,12 +19,15 @@ from rtstage.files.text.notation import check_unambiguous, has_decimal_commas, p
 
 logger = logging.getLogger(__name__)
 
-_HEAD_LINES = 400  # how many the layout is judged by
+HEAD_LINES = 400  # how many the layout is judged by
 _SPACES = " "
 _ONE_COLUMN = ""
 
 _COMMENT = re.compile(r"%|#(?!$|N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #DIV/0!
-_UNIT = re.compile(r"[(\[].*[)\]]|-|[muµμn]?[sv]|sec|hh:mm:ss|", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]|-|[muµμn]?[sv]|secs?|seconds|min|#|hh:mm:ss|", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand )?(totals?|totale|totaal|sum|summe|gesamt|mean|average)\b.*", re.IGNORECASE
+)
 _NAME = re.compile(r"[^\W\d][\w-]*(?: ?\(.*\))?")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) *"[^"]*$')
 _STARTS_WITH_NUMBER = re.compile(r"[-+]?\.?\d")
@@ -59,7 +63,7 @@ def read_text_table(path: str | os.PathLike[str]) -> TextTable:
         header = [column_key(cell) for cell in trimmed(rows[top].cells)]
         body: list[Row] = []
         for line, cells in rows[top + 1 :]:
-            if not body and _are_units(cells):
+            if not body and are_units(cells):
                 continue
             if len(trimmed(cells)) > len(header):
                 raise InputError(
@@ -84,27 +88,20 @@ def column_key(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", normalize("NFKC", name).strip().casefold())
 
 
-class TextFile:
-    """A delimited file, whose separator and decimal mark are judged by its first lines."""
+class Grid(ABC):
+    """Rows of cells, whose notation and header are judged by the first ones."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        lines = list(islice(_records(path), _HEAD_LINES))
-        if not lines:
-            raise InputError("It is empty.")
-        self._separator = _separator(lines)
-        self.head = list(islice(self.rows(), _HEAD_LINES))
-        self._decimal_comma = has_decimal_commas(cell for row in self.head for cell in row.cells)
+    def __init__(self, head: list[Row]) -> None:
+        self.head = head
+        self.decimal_comma = has_decimal_commas(cell for row in head for cell in row.cells)
 
+    @abstractmethod
     def rows(self, first_line: int = 1) -> Iterator[Row]:
         """Every row from that line on. Cells keep the spaces around them."""
-        for number, line in _records(self._path):
-            if number >= first_line:
-                yield Row(number, _split(line, self._separator))
 
     def number(self, cell: str) -> float | None:
         """The cell's value, or None where it is no number in this file's notation."""
-        return parse_number(cell, self._decimal_comma)
+        return parse_number(cell, self.decimal_comma)
 
     def check_numbers(self, column: int) -> None:
         """Refuse a column whose numbers can be read in two ways."""
@@ -131,7 +128,7 @@ class TextFile:
     def _header(self, above: list[Row], first: Row) -> list[str]:
         # Names may have a row of units under them, or be written as a comment.
         names = above[-1].cells if above else []
-        if len(above) > 1 and _are_units(names) and _filled(above[-2]) >= _filled(above[-1]):
+        if len(above) > 1 and are_units(names) and _filled(above[-2]) >= _filled(above[-1]):
             units = [unit.strip(" -()[]") for unit in names] + [""] * len(above[-2].cells)
             pairs = zip(above[-2].cells, units, strict=False)
             names = [f"{name} ({unit})" if unit else name for name, unit in pairs]
@@ -143,6 +140,24 @@ class TextFile:
             return []
         unnamed_index = len(names) + 1 == len(first.cells) and first.cells[0] == "1"  # as from R
         return ["", *names] if unnamed_index else names
+
+
+class TextFile(Grid):
+    """A delimited file, whose separator is judged by its first lines."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        lines = list(islice(_records(path), HEAD_LINES))
+        if not lines:
+            raise InputError("It is empty.")
+        self.separator = _separator(lines)
+        super().__init__([self.row(number, line) for number, line in lines])
+
+    def rows(self, first_line: int = 1) -> Iterator[Row]:
+        return (self.row(*record) for record in _records(self.path) if record[0] >= first_line)
+
+    def row(self, number: int, line: str) -> Row:
+        return Row(number, _split(line, self.separator))
 
 
 def _records(path: Path) -> Iterator[tuple[int, str]]:
@@ -204,8 +219,13 @@ def _comma_or_decimal(numbered: list[tuple[int, str]]) -> str:
     )
 
 
-def _are_units(cells: list[str]) -> bool:
+def are_units(cells: list[str]) -> bool:
     return all(_UNIT.fullmatch(cell.strip()) for cell in cells)
+
+
+def is_total(row: Row) -> bool:
+    """Whether a spreadsheet's sums stand here, and no data."""
+    return bool(_TOTAL.fullmatch(next(filter(None, map(str.strip, row.cells)), "")))
 
 
 def _is_title(row: Row, following: Row) -> bool:

@@ -9,6 +9,7 @@ from rtstage.core.stages import UNSCORED
 from rtstage.features.sets import EPOCH_SECONDS_RANGE, columns_of
 from rtstage.files.hypnograms.hypnogram import Hypnogram
 from rtstage.files.reading import reading
+from rtstage.files.recordings.formats import start_clock
 from rtstage.files.recordings.recording import Recording
 from rtstage.files.tables import FeatureTable
 from rtstage.offline import chunks_by_contact
@@ -31,7 +32,7 @@ def extract_table(
     count = int(recording.duration_s / epoch_seconds + 1e-9)
     stages = [UNSCORED] * count
     if hypnogram is not None and count:
-        stages = hypnogram.per_epoch(epoch_seconds, recording.duration_s, recording.start)
+        stages = hypnogram.per_epoch(epoch_seconds, recording.duration_s, start_clock(recording))
     features = np.full((count, len(columns)), np.nan, np.float32)
     verdicts = np.full(count, UNSCORED)
     with reading(recording.path):

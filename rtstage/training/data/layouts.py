@@ -20,13 +20,15 @@ logger = logging.getLogger(__name__)
 # Study, person, night; the letter after these is 0 in a recording, and the scorer in a hypnogram.
 _SLEEP_EDF = re.compile(r"((S[CT]\d{3})\d)[A-Z]0-PSG", re.IGNORECASE)
 _BIDS = re.compile(r"(sub-[^_]+)(?:_.+)?_eeg")
+_HYPNOGRAM = re.compile(r"(?:^|[.-])hypnogram\.|\.stages\.|_events\.tsv$|\.xml$|\.e?annot$")
+_HYPNOGRAM_SUFFIXES = (*TEXT_SUFFIXES, ".edf", ".jsonl", ".xml", ".xlsx", ".annot", ".eannot")
 _HEADBAND, _PSG = "_acq-headband_", "_acq-psg_"
 _BOAS_COLUMNS = {"stage_hum", "stage_ai"}
 
 
 def is_hypnogram(path: Path) -> bool:
     """Going by its name. That includes what `rtstage stage` writes."""
-    return bool(re.search(r"(?:^|[.-])hypnogram\.|\.stages\.|_events\.tsv$", path.name.casefold()))
+    return bool(_HYPNOGRAM.search(path.name.casefold()))
 
 
 def describe(path: Path, reading: Reading) -> NightFiles:
@@ -46,6 +48,7 @@ def describe(path: Path, reading: Reading) -> NightFiles:
     if match := _BIDS.fullmatch(name):
         night = replace(night, subject=_bids_person(path, match[1]), hypnogram=named)
         return night if named else _with_bids_events(night)
+    named = named or _nsrr_scoring(path)
     subject = person_in(name) or None
     return replace(night, hypnogram=named, subject=subject, is_subject_guessed=bool(subject))
 
@@ -73,10 +76,25 @@ def _only(folder: Path, pattern: str, recording: Path) -> Path | None:
     except OSError:
         return None
     # A sidecar or a backup is no second hypnogram.
-    found = [p for p in found if p.suffix.lower() in (*TEXT_SUFFIXES, ".edf", ".jsonl")] or found
+    found = [p for p in found if p.suffix.lower() in _HYPNOGRAM_SUFFIXES] or found
     if len(found) > 1:
         logger.warning("%s has %d hypnograms. Taking %s.", recording, len(found), found[0].name)
     return found[0] if found else None
+
+
+def _nsrr_scoring(path: Path) -> Path | None:
+    """Beside the recording, or where the download puts it: in a tree that mirrors `edfs`."""
+    parts = path.absolute().parent.parts
+    for kind in ("nsrr", "profusion"):
+        mirrors = [
+            Path(*parts[:index], f"annotations-events-{kind}", *parts[index + 1 :])
+            for index, part in enumerate(parts)
+            if part == "edfs"
+        ]
+        for folder in (path.parent, *mirrors):
+            if (scoring := folder / f"{path.stem}-{kind}.xml").is_file():
+                return scoring
+    return None
 
 
 def _with_bids_events(night: NightFiles) -> NightFiles:

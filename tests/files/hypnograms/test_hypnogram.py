@@ -35,13 +35,29 @@ def read(tmp_path):
 @pytest.mark.parametrize(
     ("stage", "spellings"),
     [
-        ("W", ["W", "wake", "Sleep stage W", "Stage 0", "SLEEP-W"]),
+        ("W", ["W", "wake", "Sleep stage W", "Stage 0", "SLEEP-W", "SLEEP-S0"]),
+        (
+            "W",
+            [
+                "Éveil",
+                "E\u0301veil",
+                "?veil",
+                "\ufffdveil",
+                "Wach",
+                "Vigilia",
+                "Wake|0",
+                "SRO:Wake",
+            ],
+        ),
         ("N2", ["N2", "Sleep stage N2", "NREM 2", "n2"]),
-        ("S2", ["S2", "Stage 2", "Sleep stage 2", "SLEEP-S2", "stage_2"]),
+        (
+            "S2",
+            ["S2", "Stage 2", "Sleep stage 2", "SLEEP-S2", "stage_2", "Stage 2 sleep|2", "Stade 2"],
+        ),
         ("REM", ["R", "REM", "Sleep stage R", "REM sleep"]),
         ("ART", ["Movement time", "MT", "Artifact"]),
         ("UNS", ["Sleep stage ?", "?", "unscored"]),
-        (None, ["2", "Stage 5", "stage", "Lights off", ""]),
+        (None, ["2", "Stage 5", "stage", "Lights off", "Micro-éveil", "SpO2 artifact", ""]),
     ],
 )
 def test_spellings(stage, spellings):
@@ -68,6 +84,13 @@ def test_it_reads_the_same_however_it_was_saved(read, text, saved):
         ("{s}\t30\t{stage}\t7", "onset\tduration\ttrial_type\tvalue"),
         ("{stage},{s},{e}", "label,start,end"),
         ("{ms},{stage}", "Onset (ms),Sleep Stage"),
+        ("{stage}\t{s}\t{e}", None),
+        ("{s},{e},{stage}", None),
+        ("{stage},{e}", "stage,end"),
+        ("{n1},{n1},{stage}", "Start Epoch,End Epoch,Stage"),
+        ("{s},30,{stage}", "onset,duration,stage\n[s],[s],[]"),
+        ("{t:%H:%M:%S},00:00:30,{stage}", "Time,Duration,Stage"),
+        ("{t:%I:%M:%S %p},{stage},R", "Time,Sleep,Position"),
         ("{stage},30", "stage,duration"),
         ("{t},{stage}", "Time,Hypnogram"),
         ("{t:%H:%M:%S};{stage}", None),
@@ -160,6 +183,7 @@ def test_onsets_place_a_hypnogram_that_starts_late_and_ends_early(read):
 
 @pytest.mark.parametrize("days_off", [0, 1, -400])
 def test_annotations_are_aligned_by_their_start_time(tmp_path, caplog, days_off):
+    caplog.set_level("INFO")
     texts = [(0, 60, "Sleep stage W"), (5, 3, "Arousal"), (60, None, "Sleep stage 4")]
     edfio.Edf(
         [],

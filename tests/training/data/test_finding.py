@@ -142,3 +142,10 @@ def test_a_bad_manifest_is_refused(tmp_path, text, words):
 def test_a_path_without_nights_is_refused(tmp_path, name, words):
     with pytest.raises(InputError, match=words):
         found(tmp_path / name)
+
+
+def test_nsrr_scorings_are_found_beside_their_recordings_or_in_the_mirrored_tree(tmp_path):
+    touch(tmp_path, "a.edf", "a-nsrr.xml", "a-profusion.xml", "b.edf", "b-profusion.xml")
+    touch(tmp_path, "edfs/shhs1/c.edf", "annotations-events-nsrr/shhs1/c-nsrr.xml")
+    expected = [("a", "a-nsrr.xml", "a"), ("b", "b-profusion.xml", "b"), ("c", "c-nsrr.xml", "c")]
+    assert found(tmp_path) == found(*tmp_path.glob("[ab][.-]*"), tmp_path / "edfs") == expected

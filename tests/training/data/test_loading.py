@@ -1,6 +1,7 @@
 import logging
 import os
 import shutil
+from datetime import time
 
 import edfio
 import joblib
@@ -138,3 +139,9 @@ def test_tables_that_name_no_person_are_grouped_as_recordings_are(tmp_path):
     (tmp_path / "night0.npz").rename(tmp_path / "P01N1.npz")
     (tmp_path / "night1.npz").rename(tmp_path / "P01N2.npz")
     assert [table.subject for table in load(tmp_path)] == ["P01", "P01", "a_1"]
+
+
+def test_clock_times_align_with_a_recording_whose_date_is_withheld(tmp_path):
+    write_edf(tmp_path / "a.edf", {"Fpz": eeg(120)}, starttime=time(23, 59))
+    (tmp_path / "a.hypnogram.txt").write_text("time,stage\n23:59:30,W\n00:00:00,N1\n00:00:30,N2")
+    assert load(tmp_path)[0].stages.tolist() == ["UNS", "W", "N1", "N2"]

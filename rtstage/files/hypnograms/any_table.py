@@ -1,0 +1,209 @@
+"""A table from no known program: its columns are found by their names, or else by their cells."""
+
+import re
+from itertools import pairwise
+from statistics import median
+
+from rtstage.core.errors import InputError
+from rtstage.core.stages import CLASSES, UNUSABLE, coarsen
+from rtstage.files.hypnograms.labels import Vocabulary, code_of, stage_of_word
+from rtstage.files.hypnograms.scoring import Scoring
+from rtstage.files.hypnograms.table import Roles, ScoringTable
+from rtstage.files.text.clock import clock_seconds
+from rtstage.files.text.table import Grid, Row, are_units
+
+# Each is tried in turn on all the column names.
+_STAGE_NAMES = (
+    "stage_hum",
+    r"(sleep_?)?stages?|hypno(gram)?|stade|(schlaf)?stadium",
+    r"(?!stage_ai$).*(stage|hypno).*",
+    r"trial_type|description|annotation|label|event|scor(e|ing)|state|value",
+)
+_ONSET_NAMES = (
+    r"(recording_)?onset(\W.*|_.*)?",
+    r"(?!.*_(epoch|date)$)(start|begin|from|elapsed|seconds|secs?)(\W.*|_.*)?",
+    r"(?!end|stop).*time.*",
+)
+_DURATION_NAMES = r"(dur|duration|length)(\W.*|_.*)?"
+_END_NAMES = r"(end|stop|to|until)(_?time)?(_?\W.*|_(m?s|secs?|seconds|min))?"
+_EPOCH_NAMES = r"((start|first)_)?epoch(_?(number|no\.?|nr\.?|index|#))?"
+_LAST_EPOCH_NAMES = r"(end|stop|last)_epoch"
+_LARGEST_CODE = 10
+
+
+def read_any_table(grid: Grid, vocabulary: Vocabulary, column: str | None) -> Scoring:
+    body = grid.find_body(lambda row: _is_data(row, grid, vocabulary))
+    if body is None:
+        raise InputError("It holds no sleep stages.")
+    names, first = body
+    table = ScoringTable(grid, names, grid.rows(grid.head[first].line))
+    stage = _stage_column(table, vocabulary) if column is None else table.column(column)
+    roles = _named_timing(table, stage)
+    if roles == Roles(stage):
+        roles = _unnamed_timing(table, stage)
+    scoring = table.scoring(roles, "a table")
+    return scoring._replace(source="a label a line") if len(table.columns) == 1 else scoring
+
+
+def _is_data(row: Row, grid: Grid, vocabulary: Vocabulary) -> bool:
+    cells = [cell.strip() for cell in row.cells if cell.strip()]
+    if not cells or [cell.strip() for cell in row.cells] == ["", "0"]:  # pandas' header
+        return False
+    if len(row.cells) > 1 and are_units(row.cells) and row is not grid.head[0]:
+        return False
+    # An unknown label at the top must not pass for a title, or all the rest would move up.
+    if len(cells) == 1 and (
+        len(cells[0]) < 3 or sum(other.cells == row.cells for other in grid.head) > 1
+    ):
+        return True
+    if grid.number(cells[0]) is not None or clock_seconds(cells[0]) is not None:
+        return True
+    # A header can hold stage words too, as the names of probabilities.
+    is_header = any(re.search("stage$|onset|epoch|^time", cell, re.I) for cell in cells)
+    is_header = is_header or (len(cells) > 1 and _stands_over_values(row, grid))
+    return not is_header and any(vocabulary.stage(cell) for cell in cells)
+
+
+def _stands_over_values(row: Row, grid: Grid) -> bool:
+    """Whether a row of words, such as "A,B" or "stage_1,stage_2", names what is under it."""
+    below = next((other.cells for other in grid.head if other.line > row.line), [])
+    if any(grid.number(cell) is not None or clock_seconds(cell) for cell in row.cells):
+        return False
+    return any(
+        grid.number(under) is not None
+        or (_is_true_stage(under) and not stage_of_word(cell))
+        or (cell.casefold().startswith("stage") and not under.casefold().startswith("stage"))
+        for cell, under in zip(row.cells, below, strict=False)
+        if cell.strip()
+    )
+
+
+def _stage_column(table: ScoringTable, vocabulary: Vocabulary) -> int:
+    worded = _worded(table)
+    timing = _named_timing(table, -1)
+    coded = [i for i in table.columns if i not in timing and _holds_codes(table, i, vocabulary)]
+    candidates = worded or coded
+    for pattern in _STAGE_NAMES:
+        matches = [i for i, name in enumerate(table.names) if re.fullmatch(pattern, name)]
+        if pattern == _STAGE_NAMES[-1] and worded:
+            break  # such names say less than the contents do
+        matches = [index for index in matches if index in worded] or matches
+        if len(matches) == 1 and pattern != _STAGE_NAMES[0]:
+            titled = [i for i in coded if re.fullmatch(_STAGE_NAMES[2], table.names[i])]
+            others = worded if matches[0] in worded else titled
+            matches += [other for other in others if _disagree(table, matches[0], other)]
+        if matches:
+            candidates = matches
+            break
+    else:
+        if "stage_ai" in table.names:
+            raise InputError(
+                "Its only stages, stage_ai, are an algorithm's. In BOAS the scorers' stages are in "
+                "the acq-psg events file. To use these all the same, give --column stage_ai."
+            )
+    candidates = candidates or [i for i in table.columns if table.cells(i)[0] in UNUSABLE]
+    candidates = candidates or [i for i in table.columns if i not in timing] or table.columns
+    if len(candidates) == 1:
+        return candidates[0]
+    listed = table.listed(candidates)
+    raise InputError(f"It is unclear where its stages are. Give --column one of: {listed}.")
+
+
+def _worded(table: ScoringTable) -> list[int]:
+    """The columns with stage words. Body positions such as R and S count only for want of more."""
+    words = {
+        index: {cell for cell in set(table.cells(index)) if _is_true_stage(cell)}
+        for index in table.columns
+    }
+    return [i for i in words if {word.upper() for word in words[i]} - set("RSN")] or [
+        index for index in words if words[index]
+    ]
+
+
+def _is_true_stage(text: str) -> bool:
+    return stage_of_word(text) not in (None, *UNUSABLE)  # "M" and "n/a" occur in any table
+
+
+def _holds_codes(table: ScoringTable, column: int, vocabulary: Vocabulary) -> bool:
+    cells = [cell for cell in table.cells(column) if cell]
+    codes = [code_of(cell) for cell in cells]
+    if len(codes) > 1 and codes in (list(range(len(codes))), list(range(1, len(codes) + 1))):
+        return False  # it counts the rows
+    return all(
+        vocabulary.stage(cell) or (code is not None and abs(code) <= _LARGEST_CODE)
+        for cell, code in set(zip(cells, codes, strict=True))
+    )
+
+
+def _disagree(table: ScoringTable, column: int, other: int) -> bool:
+    """Whether both columns give stages throughout, and not the same ones."""
+
+    def meaning(cell: str) -> str | int | None:
+        stage = stage_of_word(cell)
+        return code_of(cell) if stage is None else coarsen(stage, CLASSES[5])
+
+    meanings = {cell: meaning(cell) for cell in {*table.cells(column), *table.cells(other)}}
+    pairs = zip(table.cells(column), table.cells(other), strict=True)
+    both = [pair for a, b in pairs if None not in (pair := (meanings[a], meanings[b]))]
+    return 2 * len(both) > len(table.rows) and any(a != b for a, b in both)
+
+
+def _named_timing(table: ScoringTable, stage: int) -> Roles:
+    roles = Roles(
+        stage,
+        table.named(*_ONSET_NAMES),
+        table.named(_DURATION_NAMES),
+        table.named(_END_NAMES),
+        table.named(_EPOCH_NAMES),
+        table.named(_LAST_EPOCH_NAMES),
+    )
+    if roles.onset is None and roles.epoch is not None:
+        roles = roles._replace(end=None)
+    return roles
+
+
+def _unnamed_timing(table: ScoringTable, stage: int) -> Roles:
+    """A column of clock times or of rising numbers, and then perhaps the ends or durations."""
+    firsts = {i: table.cells(i)[0] for i in table.columns if i != stage}
+    clocks = [i for i, cell in firsts.items() if clock_seconds(cell) is not None]
+    if clocks:
+        ends = [i for i in clocks[1:2] if firsts[i] != firsts[clocks[0]]]
+        return Roles(stage, clocks[0], end=next(iter(ends), None))
+    numeric = {
+        index: numbers
+        for index in firsts
+        if None not in (numbers := [table.grid.number(cell) for cell in table.cells(index)[:-1]])
+        and numbers
+    }
+    for index in list(numeric)[:1]:
+        onsets = table.numbers(index)
+        steps = [b - a for a, b in pairwise(onsets)]
+        if 10 * sum(step < 0 for step in steps) > len(steps) or median(steps) <= 0:
+            break
+        if steps.count(1) >= 0.8 * len(steps):
+            return Roles(stage, epoch=index)
+        if (roles := _with_lengths(table, Roles(stage, index), list(numeric)[1:2])) is not None:
+            return roles
+        if index > stage and onsets[0] != 0:
+            raise InputError(
+                "Its numbers could be where the stages start or where they end. Add a first "
+                'line that names the columns, such as "stage,onset" or "stage,end".'
+            )
+        return Roles(stage, index)
+    return Roles(stage)
+
+
+def _with_lengths(table: ScoringTable, roles: Roles, columns: list[int]) -> Roles | None:
+    """Most stages end where another row starts, which shows what the next column is."""
+    assert roles.onset is not None
+    onsets = table.numbers(roles.onset)
+    starts = {round(onset, 1) for onset in onsets}
+    for column in columns:
+        pairs = list(zip(onsets, table.numbers(column, absent=0.0), strict=True))
+        as_ends = sum(b > a and round(b, 1) in starts for a, b in pairs)
+        as_durations = sum(b > 0 and round(a + b, 1) in starts for a, b in pairs)
+        if as_ends and all(b >= a for a, b in pairs):
+            return roles._replace(end=column)
+        if 3 * as_durations >= len(pairs):
+            return roles._replace(duration=column)
+    return None

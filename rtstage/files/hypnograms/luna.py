@@ -1,0 +1,77 @@
+"""Luna's .annot files, whose times can be written in several ways."""
+
+import re
+from itertools import islice
+
+from rtstage.core.errors import InputError
+from rtstage.files.hypnograms.scoring import MOST_ENTRIES, Entry, Scoring
+from rtstage.files.text.clock import DAY_S, clock_seconds, elapsed_times, undotted
+from rtstage.files.text.table import Grid, Row, trimmed
+
+CODES = "L=UNS,NR=NREM"  # L is lights on, before and after the night
+
+_START_COLUMN = {3: 1, 4: 2, 6: 3}  # by the number of columns; the stop follows it
+_HEADER = r"class (instance (channel )?)?start stop( meta)?"
+_EPOCH = re.compile(r"e:(\d+)(?::(\d+))?(?::(\d+))?")
+_DATE = re.compile(r"^(?:d\d+|\d+[-/.]\w+[-/.]\d+)[-/ ](?=\d+[:.])")
+_UNTIL_NEXT = "..."
+
+
+def read_luna(grid: Grid) -> Scoring | None:
+    """None where the table is not Luna's."""
+    first = next((_cells(row) for row in grid.head if not row.is_comment()), [])
+    has_header = re.fullmatch(_HEADER, " ".join(first), re.IGNORECASE) is not None
+    if not (has_header or _is_annotation(first)):
+        return None
+    rows = [row for row in islice(grid.rows(), MOST_ENTRIES) if not row.is_comment()][has_header:]
+    read = [_entry(row, grid) for row in rows]
+    entries, start = [entry for entry, _, _ in read], None
+    if any(is_clock for _, is_clock, _ in read):
+        for entry in (entry for entry, is_clock, _ in read if not is_clock):
+            raise InputError(f"{entry.place} is not in clock time, as others are. Use one kind.")
+        onsets, start = elapsed_times([entry.onset for entry in entries], "")
+        entries = [e._replace(onset=onset) for e, onset in zip(entries, onsets, strict=True)]
+    is_open_ended = bool(read) and read[-1][2] == _UNTIL_NEXT
+    return Scoring(entries, 'Luna, column "class"', True, start, CODES, is_open_ended)
+
+
+def _cells(row: Row) -> list[str]:
+    cells = [cell.strip() for cell in trimmed(row.cells)]
+    return cells[0].split() if len(cells) == 1 else cells
+
+
+def _is_annotation(cells: list[str]) -> bool:
+    """Whether it has what no other table has: dots for empty cells, or Luna's own times."""
+    if len(cells) not in _START_COLUMN or not cells[0][:1].isalpha():
+        return False
+    start, stop = cells[_START_COLUMN[len(cells)] :][:2]
+    is_marked = "." in cells or start.startswith(("e:", "0+")) or stop.startswith(("+", "..."))
+    return is_marked and re.match(r"\d|e:|d\d", start) is not None
+
+
+def _entry(row: Row, grid: Grid) -> tuple[Entry, bool, str]:
+    """With whether its onset is a time of day, and its stop as written."""
+    cells, place = _cells(row), f"Line {row.line}"
+    if len(cells) not in _START_COLUMN:
+        raise InputError(f"{place} has {len(cells)} columns, and Luna writes 3, 4 or 6.")
+    start, stop = cells[_START_COLUMN[len(cells)] :][:2]
+    text = cells[1] if cells[0].casefold() == "sleepstage" and len(cells) > 3 else cells[0]
+
+    def seconds(cell: str) -> tuple[float, bool]:
+        if epoch := _EPOCH.fullmatch(cell):
+            return (int(epoch[1]) - 1) * int(epoch[3] or epoch[2] or 30), False
+        clock = clock_seconds(undotted(_DATE.sub("", cell.removeprefix("0+"))))
+        if (value := grid.number(cell) if clock is None else clock) is None:
+            raise InputError(f'{place}: "{cell[:40]}" is no time.')
+        return value, clock is not None and not cell.startswith("0+")
+
+    onset, is_clock = seconds(start)
+    if epoch := _EPOCH.fullmatch(stop) or (_EPOCH.fullmatch(start) if stop == "." else None):
+        duration = seconds(epoch[0])[0] + int(epoch[2] or 30) - onset
+    elif stop in (_UNTIL_NEXT, "."):
+        duration = 0.0
+    elif stop.startswith("+"):
+        duration = seconds(stop[1:])[0]
+    else:
+        duration = seconds(stop)[0] - onset
+    return Entry(place, onset, duration % DAY_S if is_clock else duration, text), is_clock, stop
