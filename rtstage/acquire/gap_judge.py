@@ -10,8 +10,8 @@ from rtstage.acquire.pace import Pace, SenderClock
 from rtstage.acquire.placement import WriteHead
 from rtstage.acquire.silence import SILENCE_S, STALL_S, SilenceWatch
 from rtstage.acquire.source import Chunk
-from rtstage.acquire.stamps import Slips
 from rtstage.core.arrays import Floats
+from rtstage.dsp.stamps import Slips
 
 Gaps = dict[int, float]  # the seconds that are missing before each index of a chunk
 

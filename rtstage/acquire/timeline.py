@@ -17,7 +17,7 @@ from rtstage.acquire.pace import SenderClock
 from rtstage.acquire.placement import Schedule, Segment, WriteHead
 from rtstage.acquire.silence import SilenceWatch
 from rtstage.acquire.source import Chunk
-from rtstage.acquire.stamps import Repeats, Slips
+from rtstage.dsp.stamps import Repeats, Slips
 
 _NOTHING = np.empty(0)
 
