@@ -1,16 +1,16 @@
 """A pretend device on a pseudo-terminal."""
 
 import math
-import os
+import sys
 import time
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from firmware_bridge.decoders import check_protocol
 from firmware_bridge.errors import BridgeError
-from firmware_bridge.firmware import FIRMWARE, Packets
+from firmware_bridge.firmware import FIRMWARE, SKETCHES, Chords, Packets
 
 _BLOCK_SAMPLES = 8192
 _POLL_S = 0.005
@@ -23,7 +23,15 @@ class Emulator:
     `loss` is the share of packets dropped, and `corruption` the share with one byte changed.
     Samples must come at `rate_hz`, which can be chosen only for "ascii". One count on the wire
     stands for `uv_per_count` microvolts.
+
+    For `boot_s` after its port is opened, the device hears no command. For "chords", `sketch` says
+    how commands are read: "usb" at any speed, "uno" only at 115200 baud, and "uno-2024" likewise
+    but only after a second of silence.
     """
+
+    port: str
+    rate_hz: float
+    uv_per_count: float
 
     def __init__(
         self,
@@ -33,12 +41,18 @@ class Emulator:
         corruption: float = 0.0,
         seed: int = 0,
         rate_hz: float | None = None,
+        sketch: str | None = None,
+        boot_s: float = 0.0,
     ) -> None:
         check_protocol(protocol)
         for name, share in (("loss", loss), ("corruption", corruption)):
             if not 0 <= share <= 1:
                 raise BridgeError(f"The {name} is a share of the packets, 0 to 1, not {share}.")
         self._firmware = FIRMWARE[protocol]()
+        if sketch is not None:
+            if protocol != "chords" or sketch not in SKETCHES:
+                raise BridgeError(f"Only chords has a sketch, one of {', '.join(SKETCHES)}.")
+            self._firmware = Chords(SKETCHES[sketch])
         if rate_hz is not None and rate_hz != self._firmware.rate_hz:
             if protocol != "ascii":
                 raise BridgeError(
@@ -48,20 +62,17 @@ class Emulator:
             if not 0 < rate_hz < math.inf:
                 raise BridgeError(f"The sampling rate must be above 0, not {rate_hz}.")
             self._firmware.rate_hz = rate_hz
-        if os.name != "posix":
-            raise BridgeError("Emulators need a pseudo-terminal. On Windows, run them in WSL.")
-        from firmware_bridge.terminal import Terminal
-
-        self._terminal = Terminal()
+        self._terminal = _open_terminal()
+        self._boot_s, self._booted_at_s = boot_s, 0.0
         self._loss = loss
         self._corruption = corruption
         self._random = np.random.default_rng(seed)
         self._listeners_greeted = 0
         self._replies = b""
         self._closed = False
-        self.port: str = self._terminal.name
-        self.rate_hz: float = self._firmware.rate_hz
-        self.uv_per_count: float = self._firmware.uv_per_count
+        self.port = self._terminal.name
+        self.rate_hz = self._firmware.rate_hz
+        self.uv_per_count = self._firmware.uv_per_count
 
     def wait_for_listener(self, timeout: float | None = None) -> bool:
         """Answer handshakes until a program is ready for samples. False after `timeout` seconds."""
@@ -112,6 +123,11 @@ class Emulator:
             self._listeners_greeted = self._terminal.listeners_seen
             self._firmware.streaming = self._firmware.streams_unasked
             self._replies = self._firmware.greeting()
+            self._booted_at_s = time.monotonic() + self._boot_s
+        if time.monotonic() < self._booted_at_s:
+            commands = b""
+        elif commands and self._firmware.baud and not self._terminal.runs_at(self._firmware.baud):
+            commands = b"\xfe" * (len(commands) // 2 + 1)  # garbled, the newline too
         self._replies += self._firmware.answer(commands)
         return self._terminal.has_listener and self._firmware.streaming
 
@@ -134,3 +150,12 @@ class Emulator:
         if self._loss:
             packets = packets[self._random.random(len(packets)) >= self._loss]
         return packets.tobytes()
+
+
+def _open_terminal() -> Any:
+    if sys.platform == "win32":
+        raise BridgeError("Emulators need a pseudo-terminal. On Windows, run them in WSL.")
+    else:
+        from firmware_bridge.terminal import Terminal
+
+        return Terminal()

@@ -1,7 +1,9 @@
 """What each emulated device sends, and how it answers commands."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +19,7 @@ class Firmware(ABC):
     rate_hz: float
     uv_per_count = 1.0  # where the protocol has no scale; 10 bits then span ±512 µV
     streams_unasked = True
+    baud: int | None = None  # None where commands are understood at any speed
 
     def __init__(self) -> None:
         self.streaming = self.streams_unasked
@@ -125,6 +128,20 @@ class P2(Firmware):
         return link(self._counted(self._PACKET, self._COUNTER_AT, values))
 
 
+class Sketch(NamedTuple):
+    """How a Chords firmware reads a command. A second of silence always ends one."""
+
+    baud: int | None
+    ends_at_newline: bool
+
+
+SKETCHES = {
+    "usb": Sketch(None, ends_at_newline=True),
+    "uno": Sketch(115200, ends_at_newline=True),
+    "uno-2024": Sketch(115200, ends_at_newline=False),
+}
+
+
 class Chords(P2):
     """An UNO R3, whose six 10-bit channels are framed much as P2's are."""
 
@@ -132,16 +149,33 @@ class Chords(P2):
     streams_unasked = False
     _PACKET = chords.SYNC + b"\x00" + b"\x02\x00" * 6 + b"\x01"
     _COUNTER_AT = len(chords.SYNC)
-    _unfinished = b""
+    _TIMEOUT_S = 1.0  # Arduino's default for reading a string
+
+    def __init__(self, sketch: Sketch = SKETCHES["usb"]) -> None:
+        super().__init__()
+        self.baud, self._ends_at_newline = sketch
+        self._unfinished, self._heard_s = b"", 0.0
+
+    def greeting(self) -> bytes:
+        self._unfinished = b""  # opening the port restarts the board
+        return b""
 
     def answer(self, commands: bytes) -> bytes:
-        *lines, self._unfinished = (self._unfinished[-16:] + commands).split(b"\n")
+        finished = []
+        if commands:
+            self._unfinished, self._heard_s = self._unfinished[-64:] + commands, time.monotonic()
+            if self._ends_at_newline:
+                *finished, self._unfinished = self._unfinished.split(b"\n")
+        elif self._unfinished and time.monotonic() - self._heard_s > self._TIMEOUT_S:
+            finished, self._unfinished = [self._unfinished], b""
         reply = b""
-        for command in map(bytes.strip, lines):
+        for command in map(bytes.strip, finished):
             if command == b"WHORU":
                 reply += b"UNO-R3\r\n"
             elif command in (b"START", b"STOP"):
                 self.streaming = command == b"START"
+            elif self._ends_at_newline:
+                reply += b"UNKNOWN COMMAND\r\n"
         return reply
 
 

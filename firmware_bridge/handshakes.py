@@ -21,8 +21,10 @@ BAUDS = {
     "ascii": (115200, 9600, 57600, 230400, 38400, 19200),
 }
 CYTON_REPLY_S = 4.0
-CHORDS_REPLY_S = 0.6
-_CHORDS_ATTEMPTS = 8  # outlasts an Arduino's restart
+# A sketch keeps what it has heard until a second of silence, and the older ones answer only then.
+# Asking again any sooner would join the question to the last one, or to its garbled remains.
+CHORDS_REPLY_S = 1.5
+_CHORDS_ATTEMPTS = 6  # outlasts an Arduino's restart
 _QUIET_S = 0.1
 _POWER_ADVICE = "Check that the device is switched on and that this is its port."
 _NAMING_ADVICE = (

@@ -15,6 +15,7 @@ from firmware_bridge.errors import BridgeError, Disconnected
 BACKLOG_BYTES = 512  # far more than any device sends between two prompt reads
 _PIECE_BYTES = 4096
 _MAX_READ_BYTES = 65536
+_DRIVER_BUFFER_BYTES = 1 << 20  # pyserial asks for 4,096, which a fast board fills in 0.23 s
 _POLL_S = 0.005
 
 
@@ -39,6 +40,8 @@ class Port:
             )
         except (OSError, ValueError) as error:
             raise _explain(name, error) from error
+        if hasattr(self._serial, "set_buffer_size"):  # on Windows
+            self._serial.set_buffer_size(rx_size=_DRIVER_BUFFER_BYTES, tx_size=_PIECE_BYTES)
         # Reading a plain POSIX port directly costs far less than pyserial's loop does.
         is_plain = os.name == "posix" and "://" not in name
         self._descriptor = self._serial.fileno() if is_plain else None

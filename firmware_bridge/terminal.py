@@ -4,9 +4,12 @@ import fcntl
 import os
 import select
 import struct
+import sys
 import termios
 import time
 import tty
+
+assert sys.platform != "win32"  # so that a type check for Windows skips the rest
 
 # pyserial empties the input buffer as it opens a port, so only after that is it safe to send.
 # A program that does no such thing is taken to be ready after this long.
@@ -60,6 +63,10 @@ class Terminal:
         except OSError:  # the listener has just left
             pass
         return 0
+
+    def runs_at(self, baud: int) -> bool:
+        """Whether the listener has set its end to this speed."""
+        return bool(termios.tcgetattr(self._master)[5] == getattr(termios, f"B{baud}"))
 
     def has_unread_bytes(self) -> bool:
         slave = os.open(self.name, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)

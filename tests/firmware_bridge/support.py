@@ -1,14 +1,17 @@
 """Frames built from the protocols' descriptions, apart from the emulators' encoders."""
 
 import struct
+import sys
 import threading
 import time
 from contextlib import contextmanager
 
 import numpy as np
+import pytest
 
 from firmware_bridge import Disconnected, decoder
-from firmware_bridge.terminal import Terminal
+
+needs_terminal = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 
 
 def thinkgear(payload):
@@ -84,7 +87,8 @@ def running(work):
 @contextmanager
 def scripted_device(respond):
     """Yields a port and all that is written to it. Every 10 ms, sends `respond(commands)`."""
-    terminal, received, done = Terminal(), bytearray(), threading.Event()
+    module = pytest.importorskip("firmware_bridge.terminal", reason="needs a pseudo-terminal")
+    terminal, received, done = module.Terminal(), bytearray(), threading.Event()
 
     def serve():
         unsent = b""

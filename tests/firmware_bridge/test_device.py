@@ -3,7 +3,6 @@ import os
 import socket
 import subprocess
 import sys
-import termios
 import time
 from contextlib import suppress
 
@@ -18,6 +17,7 @@ from tests.firmware_bridge.support import (
     chords,
     decode,
     in_turn,
+    needs_terminal,
     ramp,
     raw,
     read_rows,
@@ -32,10 +32,12 @@ def impatient(monkeypatch):
     monkeypatch.setattr(detect, "WINDOW_S", 0.1)
 
 
-def baud_of(port):
+def runs_at(port, baud):
+    import termios
+
     descriptor = os.open(port, os.O_RDONLY | os.O_NOCTTY)
     try:
-        return termios.tcgetattr(descriptor)[4]
+        return termios.tcgetattr(descriptor)[4] == getattr(termios, f"B{baud}")
     finally:
         os.close(descriptor)
 
@@ -57,7 +59,7 @@ def test_auto_recognises_a_stream_loses_none_of_it_and_writes_nothing(protocol):
 
 def test_auto_tries_other_baud_rates(impatient):
     def respond(commands):
-        return b"1\n" * 20 if baud_of(port) == termios.B115200 else b"\x80\x00\xf8"
+        return b"1\n" * 20 if runs_at(port, 115200) else b"\x80\x00\xf8"
 
     with scripted_device(respond) as (port, _), open_device(port, rate_hz=125) as device:
         assert (device.protocol, device.unit, device.labels) == ("ascii", "counts", ("ch1",))
@@ -92,8 +94,8 @@ def test_the_wrong_protocol_is_corrected():
 def test_a_thinkgear_sending_only_summaries_is_switched_to_raw_only_if_named(impatient):
     def respond(commands):
         if b"\x02" in received:
-            return raw(5) * 20 if baud_of(port) == termios.B57600 else b"\xff"
-        return summary() if baud_of(port) == termios.B9600 else b"\x00"
+            return raw(5) * 20 if runs_at(port, 57600) else b"\xff"
+        return summary() if runs_at(port, 9600) else b"\x00"
 
     with scripted_device(respond) as (port, received):
         with pytest.raises(BridgeError, match=r"summaries.*--protocol thinkgear"):
@@ -208,12 +210,22 @@ def test_a_port_without_a_descriptor_is_polled():
     port.close()
 
 
+def test_a_driver_that_has_a_buffer_is_asked_for_one_that_outlasts_a_stall(monkeypatch):
+    asked = {}
+    port = serial.serial_for_url("loop://")
+    port.set_buffer_size = lambda **sizes: asked.update(sizes)  # as pyserial has it on Windows
+    monkeypatch.setattr(serial, "serial_for_url", lambda *arguments, **options: port)
+    Port("loop://", 230400).close()
+    assert asked["rx_size"] >= 30 * 230400 / 10
+
+
 def test_a_missing_port_lists_the_ports(tmp_path, monkeypatch):
     monkeypatch.setattr("firmware_bridge.port.list_ports", lambda: {"COM7": "FT231X"})
     with pytest.raises(Disconnected, match=r"no serial port.*COM7 \(FT231X\)"):
         open_device(str(tmp_path / "ttyUSB9"))
 
 
+@needs_terminal
 def test_a_file_is_not_a_port(tmp_path):
     (tmp_path / "night.edf").touch()
     with pytest.raises(BridgeError, match="not a serial port"):

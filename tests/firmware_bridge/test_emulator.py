@@ -1,8 +1,14 @@
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
+import serial
 
 from firmware_bridge import PROTOCOLS, BridgeError, Emulator, open_device
-from tests.firmware_bridge.support import read_rows, running
+from tests.firmware_bridge.support import needs_terminal, read_rows, running
+
+pytestmark = needs_terminal
 
 # Far more than a pseudo-terminal holds, so the emulator has to wait for its reader.
 SIGNAL_UV = 380 * np.sin(np.arange(20_000) / 400)
@@ -46,6 +52,35 @@ def test_the_timeline_holds_through_loss_and_corruption(protocol):
     assert 0.015 < np.isnan(values).mean() < 0.06
     # ThinkGear samples may sit a few places early until the next summary.
     assert np.nanpercentile(np.abs(values[:19_900] - SIGNAL_UV[:19_900]), 99) < 20
+
+
+def test_a_chords_sketch_is_started_however_long_it_takes_to_boot():
+    boards = [(sketch, boot_s) for sketch in ("uno", "uno-2024") for boot_s in (0, 0.9, 1.5, 2.1)]
+    with ThreadPoolExecutor(len(boards)) as threads:  # they mostly wait
+        plays = [threads.submit(play, "chords", sketch=s, boot_s=b) for s, b in boards]
+    for played in plays:
+        np.testing.assert_allclose(played.result()[0], SIGNAL_UV, atol=0.51)
+
+
+def test_a_command_at_the_wrong_speed_spoils_an_unos_next_one():
+    with Emulator("chords", sketch="uno") as emulator, serial.Serial(emulator.port) as port:
+        for baud in (230400, 115200, 115200):
+            port.baudrate = baud
+            port.write(b"WHORU\n")
+            emulator.wait_for_listener(0.05)
+        port.timeout = 10
+        assert [port.readline(), port.readline()] == [b"UNKNOWN COMMAND\r\n", b"UNO-R3\r\n"]
+
+
+def test_the_2024_sketch_obeys_only_after_a_second_of_silence():
+    with (
+        Emulator("chords", sketch="uno-2024") as emulator,
+        serial.Serial(emulator.port, 115200) as port,
+    ):
+        asked_s = time.monotonic()
+        port.write(b"START\n")
+        assert emulator.wait_for_listener(30)
+        assert time.monotonic() - asked_s > 1
 
 
 def test_ascii_announces_the_chosen_rate():
