@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from firmware_bridge.decoders import check_protocol
 from firmware_bridge.errors import BridgeError
-from firmware_bridge.firmware import FIRMWARE, SKETCHES, Chords, Packets
+from firmware_bridge.firmware import FIRMWARE, SKETCHES, Chords, Faults, Packets
 
 _BLOCK_SAMPLES = 8192
 _POLL_S = 0.005
@@ -45,9 +45,7 @@ class Emulator:
         boot_s: float = 0.0,
     ) -> None:
         check_protocol(protocol)
-        for name, share in (("loss", loss), ("corruption", corruption)):
-            if not 0 <= share <= 1:
-                raise BridgeError(f"The {name} is a share of the packets, 0 to 1, not {share}.")
+        self._faults = Faults(loss, corruption, seed)
         self._firmware = FIRMWARE[protocol]()
         if sketch is not None:
             if protocol != "chords" or sketch not in SKETCHES:
@@ -64,9 +62,6 @@ class Emulator:
             self._firmware.rate_hz = rate_hz
         self._terminal = _open_terminal()
         self._boot_s, self._booted_at_s = boot_s, 0.0
-        self._loss = loss
-        self._corruption = corruption
-        self._random = np.random.default_rng(seed)
         self._listeners_greeted = 0
         self._replies = b""
         self._closed = False
@@ -143,13 +138,7 @@ class Emulator:
         return self._terminal.has_listener and self._firmware.streaming
 
     def _impair(self, packets: Packets) -> bytes:
-        if self._corruption:
-            hit = np.flatnonzero(self._random.random(len(packets)) < self._corruption)
-            columns = self._random.integers(packets.shape[1], size=len(hit))
-            packets[hit, columns] ^= self._random.integers(1, 256, len(hit), np.uint8)
-        if self._loss:
-            packets = packets[self._random.random(len(packets)) >= self._loss]
-        return packets.tobytes()
+        return self._faults.apply(packets).tobytes()
 
 
 def _open_terminal() -> Any:

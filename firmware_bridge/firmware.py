@@ -9,8 +9,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.decoders import chords, cyton, p2, thinkgear
+from firmware_bridge.errors import BridgeError
 
 Packets = NDArray[np.uint8]  # packets x bytes
+
+
+class Faults:
+    """A link that drops the share `loss` of packets, and changes a byte in `corruption`."""
+
+    def __init__(self, loss: float = 0.0, corruption: float = 0.0, seed: int = 0) -> None:
+        for name, share in (("loss", loss), ("corruption", corruption)):
+            if not 0 <= share <= 1:
+                raise BridgeError(f"The {name} is a share of the packets, 0 to 1, not {share}.")
+        self._loss, self._corruption = loss, corruption
+        self._random = np.random.default_rng(seed)
+
+    def apply(self, packets: Packets) -> Packets:
+        if self._corruption:
+            hit = np.flatnonzero(self._random.random(len(packets)) < self._corruption)
+            columns = self._random.integers(packets.shape[1], size=len(hit))
+            packets[hit, columns] ^= self._random.integers(1, 256, len(hit), np.uint8)
+        if self._loss:
+            packets = packets[self._random.random(len(packets)) >= self._loss]
+        return packets
 
 
 class Firmware(ABC):

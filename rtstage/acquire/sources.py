@@ -11,35 +11,71 @@ class SourceKind(NamedTuple):
     finder: str  # the path of its `Finder`
     noun: str
     own_options: tuple[str, ...] = ()  # those that mean nothing without it
+    connector: str | None = None  # the path of its `Connector`, where it is read through a `Link`
 
 
+_LINKED = "acquire.link_source.LinkFinder"
 # By the option that names the source. The first is the default.
 SOURCES = {
     "stream": SourceKind("acquire.lsl_source.StreamFinder", "an LSL stream"),
     "serial": SourceKind("acquire.serial_source.PortFinder", "a serial port", ("protocol", "baud")),
+    "brainflow": SourceKind(
+        _LINKED,
+        "a BrainFlow board",
+        ("brainflow_address", "brainflow_serial_number", "brainflow_port", "brainflow_file"),
+        "acquire.brainflow_link.BrainFlowConnector",
+    ),
+    "osc": SourceKind(_LINKED, "Mind Monitor", connector="acquire.osc.OscConnector"),
+    "zmax": SourceKind(_LINKED, "a ZMax", connector="acquire.zmax.ZmaxConnector"),
 }
+ZMAX_ADDRESS = "127.0.0.1:8000"
 Protocol = Annotated[
     str | None,
     Option("NAME", "thinkgear, cyton, cyton-daisy, p2, chords, ascii, or by default auto."),
 ]
 Baud = Annotated[int | None, Option("N", "The port's speed. Default: the usual ones.")]
+Wait = Annotated[
+    float | None,
+    Option("SECONDS", "Give up if no source appears. Default: 30; 0 for a port; inf for OSC."),
+]
 
 
 @dataclass(frozen=True, kw_only=True)
-class SourceOptions(SignalOptions):
+class LinkOptions:
+    """The headbands that need no serial protocol of ours, and no LSL."""
+
+    brainflow: Annotated[
+        str | None,
+        Option("BOARD", "A BrainFlow board's id or name: muse-s, muse-2, ganglion, synthetic..."),
+    ] = None
+    brainflow_address: Annotated[
+        str | None, Option("ADDRESS", "The board's Bluetooth or IP address.")
+    ] = None
+    brainflow_serial_number: Annotated[
+        str | None, Option("NAME", "The board's serial number, such as MuseS-1A2B.")
+    ] = None
+    brainflow_port: Annotated[
+        str | None, Option("PORT", "The serial port of the board's dongle, or its IP port.")
+    ] = None
+    brainflow_file: Annotated[
+        str | None, Option("FILE", "Play a file that BrainFlow recorded from such a board.")
+    ] = None
+    osc: Annotated[
+        str | None,
+        Option("[HOST:]PORT", "Listen for Mind Monitor. A phone needs a host, as in 0.0.0.0:5000."),
+    ] = None
+    zmax: Annotated[str | None, Option("HOST:PORT", "A ZMax's server.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceOptions(LinkOptions, SignalOptions):
     stream: Annotated[
         str | None, Option("NAME", "An LSL stream's name, type or source_id. Default: EEG.")
     ] = None
     serial: Annotated[str | None, Option("PORT", "A serial port or pyserial URL.")] = None
     protocol: Protocol = None
     baud: Baud = None
-    wait: Annotated[
-        float | None,
-        Option(
-            "SECONDS",
-            "Give up if no source appears. Default: 30 for a stream, 0 for a port; inf never.",
-        ),
-    ] = None
+    wait: Wait = None
     lan: Lan = False
 
     def __post_init__(self) -> None:
@@ -55,6 +91,7 @@ class SourceOptions(SignalOptions):
 
     def check_own_options(self) -> None:
         for name, kind in SOURCES.items():
-            if not getattr(self, name) and any(getattr(self, own) for own in kind.own_options):
-                flags = " and ".join(f"--{own.replace('_', '-')}" for own in kind.own_options)
-                raise InputError(f"{flags} describe {kind.noun}. Name it with --{name}.")
+            given = [own for own in kind.own_options if getattr(self, own)]
+            if given and not getattr(self, name):
+                flag = f"--{given[0].replace('_', '-')}"
+                raise InputError(f"{flag} describes {kind.noun}. Name it with --{name}.")

@@ -1,37 +1,57 @@
 """The commands that listen to a headband, or play one."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from rtstage.acquire.sources import Baud, Protocol
+from rtstage.acquire.sources import ZMAX_ADDRESS, Baud, LinkOptions, Protocol, SourceOptions, Wait
 from rtstage.core.errors import InputError
 from rtstage.core.options import Json, Lan, Option, Rate, Scale, SignalOptions
 from rtstage.live.settings import NightOptions, Settings
 
 Speed = Annotated[float, Option("N", "Times real time.")]
+# typer has no option whose value may be left out, so the address is taken from the arguments.
+Zmax = Annotated[
+    bool, Option(None, f"A ZMax's server, whose HOST:PORT may follow. Default: {ZMAX_ADDRESS}.")
+]
+_ADDRESS = re.compile(r"([\w.-]+:)?[0-9]{1,5}")
 
 
 def live(
     settings: Settings,
-    folder: Annotated[
-        Path | None, typer.Argument(metavar="[DIR]", help="With --resume, the same as --out.")
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[DIR]", help="With --resume, the same as --out."),
     ] = None,
+    zmax: Zmax = False,
 ) -> None:
     """Stage a headband as it streams, and record the night."""
     from rtstage.live.session import run_live
 
-    if folder is not None and (settings.out is not None or not settings.resume):
+    folders = list(arguments or [])
+    if zmax:
+        settings = replace(settings, zmax=_take_zmax_address(folders))
+    if len(folders) > (settings.resume and settings.out is None):
         raise InputError(
-            f'"{folder}" is unexpected. Name a source with --stream or --serial, '
-            "and a night folder with --out."
+            f'"{folders[-1]}" is unexpected. Name a source with --stream, --serial, --brainflow, '
+            "--osc or --zmax [HOST:PORT], and a night folder with --out."
         )
+    folder = Path(folders[0]) if folders else None
     if settings.resume and not (folder or settings.out):
         raise InputError("--resume needs the folder to continue. Name it with --out.")
     run_live(replace(settings, out=settings.out or folder))
+
+
+def _take_zmax_address(arguments: list[str]) -> str:
+    for argument in arguments:
+        if _ADDRESS.fullmatch(argument) and not Path(argument).is_dir():
+            arguments.remove(argument)
+            return argument
+    return ZMAX_ADDRESS
 
 
 def demo(
@@ -60,30 +80,51 @@ def replay(
             "Emulate a serial headband: thinkgear, cyton, cyton-daisy, p2, chords or ascii.",
         ),
     ] = None,
-    loss: Annotated[float, Option("SHARE", "With --serial, drop this share of the packets.")] = 0,
-    corrupt: Annotated[float, Option("SHARE", "With --serial, damage this share of them.")] = 0,
+    brainflow: Annotated[
+        str | None, Option("BOARD", "Emulate a BrainFlow board, by a file for it to play back.")
+    ] = None,
+    osc: Annotated[str | None, Option("[HOST:]PORT", "Emulate Mind Monitor, sending here.")] = None,
+    zmax: Annotated[bool, Option(None, "Emulate a ZMax's server.")] = False,
+    address: Annotated[
+        str | None,
+        typer.Argument(metavar="[HOST:PORT]", help=f"With --zmax. Default: {ZMAX_ADDRESS}."),
+    ] = None,
+    loss: Annotated[float, Option("SHARE", "In an emulator, drop this share of the packets.")] = 0,
+    corrupt: Annotated[float, Option("SHARE", "In an emulator, damage this share of them.")] = 0,
     *,
     signal: SignalOptions,
     lan: Lan = False,
 ) -> None:
     """Publish a recording's EEG channel as a headband would, once a listener connects."""
+    from firmware_bridge import BridgeError
     from rtstage.files.recordings.formats import open_recording
     from rtstage.live.process import on_stop_signals
-    from rtstage.senders.replay import check_speed, replay_to_lsl, replay_to_port
+    from rtstage.senders.replay import EMULATED, check_speed, replay_to_lsl
 
     on_stop_signals()
     check_speed(speed)
-    if serial is None and (loss or corrupt):
+    if address is not None and not zmax:
+        raise InputError(f'"{address}" is unexpected. Give one recording.')
+    if address is not None and _ADDRESS.fullmatch(str(file)):  # --zmax HOST:PORT FILE
+        file, address = Path(address), str(file)
+    server = (address or ZMAX_ADDRESS) if zmax else None
+    options = SourceOptions(stream=stream, serial=serial, brainflow=brainflow, osc=osc, zmax=server)
+    kind = next((kind for kind in EMULATED if getattr(options, kind) is not None), None)
+    if kind is None and (loss or corrupt):
         raise InputError(
-            "--loss and --corrupt damage a serial port's bytes. Add --serial PROTOCOL."
+            "--loss and --corrupt damage an emulator's packets. "
+            "Add --serial PROTOCOL, --brainflow BOARD, --osc PORT or --zmax."
         )
-    if serial is not None and stream is not None:
-        raise InputError("Give --stream or --serial, not both.")
     recording = open_recording(file, signal)
-    if serial is None:
+    if kind is None:
         replay_to_lsl(recording, stream or file.resolve().stem, speed=speed, lan=lan)
-    else:
-        replay_to_port(recording, serial, speed=speed, loss=loss, corruption=corrupt)
+        return
+    try:
+        EMULATED[kind](
+            recording, getattr(options, kind), speed=speed, loss=loss, corruption=corrupt
+        )
+    except BridgeError as error:
+        raise InputError(str(error)) from error
 
 
 def streams(
@@ -100,7 +141,9 @@ def streams(
 
 
 def bridge(
-    port: Annotated[str, typer.Argument(metavar="PORT", help="A serial port or pyserial URL.")],
+    port: Annotated[
+        str | None, typer.Argument(metavar="[PORT]", help="A serial port or pyserial URL.")
+    ] = None,
     protocol: Protocol = None,
     baud: Baud = None,
     stream: Annotated[
@@ -108,17 +151,28 @@ def bridge(
     ] = None,
     rate: Rate = None,
     scale: Scale = None,
-    wait: Annotated[float, Option("SECONDS", "How long to wait for the port to appear.")] = 0,
+    wait: Wait = None,
     lan: Lan = False,
+    *,
+    link: LinkOptions,
+    zmax: Zmax = False,
 ) -> None:
-    """Publish a serial headband as an LSL stream."""
+    """Publish every channel of a headband as an LSL stream."""
     from rtstage.acquire import liblsl
+    from rtstage.acquire.link_source import connector_for
     from rtstage.acquire.serial_source import SerialPort
-    from rtstage.core.units import check_unit_options
     from rtstage.live.process import on_stop_signals
     from rtstage.senders.relay import relay
 
     on_stop_signals()
-    check_unit_options(None, scale)
+    if zmax:
+        link, port = replace(link, zmax=port or ZMAX_ADDRESS), None
+    options = SourceOptions(
+        **vars(link), serial=port, protocol=protocol, baud=baud, rate=rate, scale=scale, wait=wait
+    )
+    if not options.named_sources:
+        raise InputError("Name the headband: a serial PORT, --brainflow, --osc or --zmax.")
+    options.check_own_options()
     liblsl.load(lan=lan)
-    relay(SerialPort(port, protocol or "auto", baud, rate), name=stream, scale=scale, wait_s=wait)
+    source = SerialPort(port, protocol or "auto", baud, rate) if port else connector_for(options)
+    relay(source, name=stream, scale=scale, wait_s=wait)

@@ -1,1 +1,1 @@
-"""Whatever plays the headband's part: the simulator, replay and the serial relay."""
+"""Whatever plays the headband's part: the simulator, replay, emulators and the relay."""

@@ -1,19 +1,26 @@
-"""Play recorded samples as a headband would send them: over LSL, or into a serial port."""
+"""Play recorded samples as a headband would send them: over LSL, or through an emulator."""
 
 import logging
 import math
+import tempfile
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from fractions import Fraction
+from pathlib import Path
 from threading import Event
 
 import numpy as np
 
-from firmware_bridge import BridgeError, Emulator, decoder
+from firmware_bridge import Emulator, decoder
+from firmware_bridge.firmware import Faults
 from rtstage.acquire import liblsl
+from rtstage.acquire.brainflow_boards import find_board
+from rtstage.acquire.link import parse_address
 from rtstage.core.arrays import Floats
 from rtstage.core.errors import InputError
 from rtstage.files.recordings.recording import Recording
+from rtstage.senders.emulators import MindMonitor, ZmaxServer, write_brainflow_file
 
 logger = logging.getLogger(__name__)
 
@@ -106,24 +113,71 @@ def replay_to_port(
 ) -> None:
     """Prints the port's name, alone, on standard output."""
     rate_hz = recording.rate_hz if protocol == "ascii" else None
-    try:
-        emulator = Emulator(protocol, loss=loss, corruption=corruption, rate_hz=rate_hz)
-    except BridgeError as error:
-        raise InputError(str(error)) from error
-    with emulator:
+    sketch = "uno" if protocol == "chords" else None
+    with Emulator(
+        protocol, loss=loss, corruption=corruption, rate_hz=rate_hz, sketch=sketch
+    ) as emulator:
         samples_uv = as_device_signal(recording, emulator.rate_hz)
         print(emulator.port, flush=True)
-        logger.info(
-            "Playing %s. Waiting for: rtstage live --serial %s --protocol %s%s%s",
-            recording.describe(),
-            emulator.port,
-            protocol,
-            f" --rate {rate_hz:g}" if rate_hz else "",
-            "" if decoder(protocol).unit == "uV" else f" --scale {emulator.uv_per_count:g}",
-        )
-        emulator.wait_for_listener()
-        for chunk in paced([samples_uv], emulator.rate_hz * speed):
-            emulator.write(chunk)
+        options = f"--serial {emulator.port} --protocol {protocol}"
+        options += f" --rate {rate_hz:g}" if rate_hz else ""
+        options += "" if decoder(protocol).unit == "uV" else f" --scale {emulator.uv_per_count:g}"
+        _invite(recording, options)
+        _play(emulator, samples_uv, speed)
+
+
+def replay_to_osc(
+    recording: Recording, address: str, *, speed: float, loss: float, corruption: float
+) -> None:
+    phone = MindMonitor(
+        parse_address(address, "--osc"), Faults(loss, corruption), is_patient=speed > 1
+    )
+    with closing(phone):
+        samples_uv = as_device_signal(recording, phone.rate_hz)
+        _invite(recording, f"--osc {address}")
+        _play(phone, samples_uv, speed)
+
+
+def replay_to_zmax(
+    recording: Recording, address: str, *, speed: float, loss: float, corruption: float
+) -> None:
+    with closing(ZmaxServer(parse_address(address, "--zmax"), Faults(loss, corruption))) as server:
+        samples_uv = as_device_signal(recording, server.rate_hz)
+        _invite(recording, f"--zmax {address}")
+        _play(server, samples_uv, speed)
+
+
+def replay_to_brainflow(
+    recording: Recording, board_name: str, *, speed: float, loss: float, corruption: float
+) -> None:
+    """Keeps a file for the playback board until interrupted, and prints its path."""
+    if corruption:
+        raise InputError("BrainFlow hands on no damaged packets. Leave out --corrupt.")
+    if not 0 <= loss < 1:
+        raise InputError(f"--loss is a share of the packets, from 0 to under 1, not {loss:g}.")
+    board = find_board(board_name)
+    samples_uv = as_device_signal(recording, board.rate_hz)
+    speed = min(speed, _MOST_SAMPLES_A_SECOND / board.rate_hz)
+    with tempfile.TemporaryDirectory(prefix="rtstage-", ignore_cleanup_errors=True) as folder:
+        path = Path(folder, f"{board.name}.tsv")
+        with path.open("wb") as file:
+            write_brainflow_file(file, board, samples_uv, speed=speed, loss=loss)
+        print(path, flush=True)
+        quoted = f'"{path}"' if " " in str(path) else path
+        _invite(recording, f"--brainflow {board.name} --brainflow-file {quoted}")
+        logger.info("BrainFlow plays the file from its start each time. Ctrl-C here removes it.")
+        while True:
+            time.sleep(1)
+
+
+def _invite(recording: Recording, options: str) -> None:
+    logger.info("Playing %s. Waiting for: rtstage live %s", recording.describe(), options)
+
+
+def _play(emulator: Emulator | MindMonitor | ZmaxServer, samples_uv: Floats, speed: float) -> None:
+    emulator.wait_for_listener()
+    for chunk in paced([samples_uv], emulator.rate_hz * speed):
+        emulator.write(chunk)
 
 
 def as_device_signal(recording: Recording, rate_hz: float) -> Floats:
@@ -143,3 +197,12 @@ def as_device_signal(recording: Recording, rate_hz: float) -> Floats:
             np.nan
         )
     return resampled
+
+
+# By the option that asks for each, whose value is the second argument.
+EMULATED = {
+    "serial": replay_to_port,
+    "brainflow": replay_to_brainflow,
+    "osc": replay_to_osc,
+    "zmax": replay_to_zmax,
+}

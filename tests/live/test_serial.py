@@ -2,12 +2,12 @@
 
 import os
 import time
-import tty
 
 import numpy as np
 import pytest
 
 from firmware_bridge import Emulator
+from tests.firmware_bridge.support import needs_terminal
 from tests.live.support import (
     TIMEOUT_S,
     agreement,
@@ -21,6 +21,8 @@ from tests.live.support import (
     wait_until,
     write_edf,
 )
+
+pytestmark = needs_terminal
 
 
 def frame(*payload):
@@ -40,6 +42,8 @@ class Cable:
         self.plug_in()
 
     def plug_in(self):
+        import tty
+
         self._far_end, self._near_end = os.openpty()
         tty.setraw(self._near_end)
         os.set_blocking(self._far_end, False)

@@ -1,0 +1,172 @@
+"""Any board that BrainFlow can open, or one of its files played back."""
+
+import atexit
+import ipaddress
+import math
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_bridge import Disconnected
+from rtstage.acquire.brainflow_boards import (
+    PLAYBACK,
+    STREAMING,
+    SYNTHETIC,
+    Board,
+    find_board,
+    load_brainflow,
+)
+from rtstage.acquire.link import Connector, Link, Rows
+from rtstage.acquire.losses import ClockKeeper, PacketCounter
+from rtstage.acquire.source import clock_s
+from rtstage.acquire.sources import SourceOptions
+from rtstage.core.errors import InputError
+
+DEAD_LINK_S = 10.0  # a lost Bluetooth link gives no error, only silence
+_BUFFERED_VALUES = 1 << 21  # 16 MB, which is 17 minutes of a Muse
+_POLL_S = 0.01
+_TAIL_BYTES = 65536
+
+
+class BrainFlowConnector(Connector):
+    def __init__(self, options: SourceOptions) -> None:
+        super().__init__(options)
+        self._board = board = find_board(str(options.brainflow))
+        self._last_row = None
+        if options.brainflow_file is not None:
+            self._last_row = _last_row(Path(options.brainflow_file), board)
+        self._session = Session(*_request(options, board))
+        which = options.brainflow_serial_number or options.brainflow_address
+        self.name = f"{board.name}-{which}" if which else board.name
+        self.wanted = f"{options.brainflow_file or self.name} through BrainFlow"
+
+    def connect(self, wait_s: float) -> Link:
+        try:
+            self._session.start(_BUFFERED_VALUES // self._board.row_count)
+        except self._session.error as error:
+            raise self._explain(str(error).partition(":")[0]) from error
+        rate_hz = self.options.rate or self._board.rate_hz
+        return BrainFlowLink(self._session, self._board, rate_hz, self._last_row)
+
+    def _explain(self, code: str) -> Exception:
+        failure = f"BrainFlow cannot open {self.name} ({code})."
+        if code == "UNSUPPORTED_BOARD_ERROR":
+            return InputError(f"{failure} It does not support this board on this system.")
+        if code == "INVALID_ARGUMENTS_ERROR":
+            return InputError(
+                f"{failure} A board with a dongle or cable needs --brainflow-port, and one on "
+                "Wi-Fi needs --brainflow-address and --brainflow-port."
+            )
+        return Disconnected(
+            f"{failure} Check that the headband is on, that no other program or phone is "
+            "connected to it, and that its dongle is in or this program may use Bluetooth."
+        )
+
+
+class Session:
+    """BrainFlow's handle, made once: when one is discarded, it ends any session like its own."""
+
+    def __init__(self, board_id: int, parameters: Any) -> None:
+        brainflow = load_brainflow()
+        self.error: type[Exception] = brainflow.BrainFlowError
+        self.shim = brainflow.BoardShim(board_id, parameters)
+        self._lock = threading.RLock()
+        atexit.register(self.release)  # the program may end while another thread is in `start`
+
+    def start(self, buffered_samples: int) -> None:
+        with self._lock:
+            try:
+                self.shim.prepare_session()
+                if self.shim.board_id == PLAYBACK:
+                    self.shim.config_board("old_timestamps")  # so that its last row is known
+                self.shim.start_stream(buffered_samples)
+            except BaseException:
+                self.release()
+                raise
+
+    def release(self) -> None:
+        with self._lock, suppress(self.error):
+            self.shim.release_session()
+
+
+class BrainFlowLink(Link):
+    protocol = "brainflow"
+
+    def __init__(
+        self, session: Session, board: Board, rate_hz: float, last_row: NDArray[np.float64] | None
+    ) -> None:
+        self.labels, self.rate_hz = board.labels, rate_hz
+        self.simulated = session.shim.board_id == SYNTHETIC
+        self.dead_after_s = DEAD_LINK_S if last_row is None else math.inf  # a file would restart
+        self._session, self._board, self._last_row = session, board, last_row
+        self._counter = board.counting and PacketCounter(board.counting, DEAD_LINK_S * rate_hz)
+        self._keeper = ClockKeeper(rate_hz, "Bring the computer nearer to the headband.")
+        self._is_closed = False
+
+    def read(self, timeout_s: float) -> Rows:
+        deadline_s, shim = time.monotonic() + timeout_s, self._session.shim
+        try:
+            while not shim.get_board_data_count() and time.monotonic() < deadline_s:
+                time.sleep(_POLL_S)
+            rows = shim.get_board_data().T
+        except self._session.error as error:
+            raise Disconnected(f"BrainFlow lost {self._board.name}: {error}.") from error
+        if self._last_row is not None:
+            is_same = (rows == self._last_row) | np.isnan(self._last_row)
+            self.is_finished = bool(is_same.all(axis=1).any())
+        values = rows[:, self._board.eeg_rows]
+        if self._counter:
+            return Rows(self._counter.fill(values, rows[:, self._board.counter_row]))
+        return Rows(self._keeper.fill(values, clock_s()))
+
+    def close(self) -> None:
+        if not self._is_closed:  # by now the session may be the next link's
+            self._is_closed = True
+            self._session.release()
+
+
+def _request(options: SourceOptions, board: Board) -> tuple[int, Any]:
+    """The id to open, and BrainFlow's parameters."""
+    board_id, parameters = board.id, load_brainflow().BrainFlowInputParams()
+    parameters.serial_number = options.brainflow_serial_number or ""
+    address, port = options.brainflow_address or "", options.brainflow_port or ""
+    try:
+        if ipaddress.IPv4Address(address).is_multicast:
+            board_id, parameters.master_board = STREAMING, board.id
+        parameters.ip_address = address
+    except ValueError:
+        parameters.mac_address = address
+    if port.isascii() and port.isdigit():
+        parameters.ip_port = int(port)
+    else:
+        parameters.serial_port = port
+    if options.brainflow_file is not None:
+        board_id, parameters.master_board = PLAYBACK, board.id
+        parameters.file = options.brainflow_file
+    return board_id, parameters
+
+
+def _last_row(path: Path, board: Board) -> NDArray[np.float64]:
+    """The playback board passes over what it cannot read, and falls silent at the end."""
+    try:
+        with path.open("rb") as file:
+            file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
+            lines = file.read().splitlines()
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Check --brainflow-file."
+        ) from error
+    for line in reversed(lines):
+        with suppress(ValueError):
+            row = np.array([float(cell) for cell in line.replace(b",", b" ").split()])
+            if len(row) == board.row_count:
+                return row
+    raise InputError(
+        f"{path} is not a BrainFlow file of a {board.name}, whose lines have {board.row_count} "
+        "numbers. Name the board that recorded it, or play it with `rtstage replay`."
+    )

@@ -1,0 +1,69 @@
+"""One channel of a headband that is reached through a `Link`."""
+
+from firmware_bridge import Disconnected
+from rtstage.acquire.link import Connector, Link
+from rtstage.acquire.source import READ_TIMEOUT_S, Chunk, Finder, Source, SourceInfo, clock_s, pick
+from rtstage.acquire.sources import SOURCES, SourceOptions
+from rtstage.core.channels import choose_channel
+from rtstage.core.errors import InputError
+from rtstage.core.registry import load
+
+
+def connector_for(options: SourceOptions) -> Connector:
+    path = SOURCES[options.named_sources[0]].connector
+    assert path is not None
+    connector: Connector = load(path)(options)
+    return connector
+
+
+class LinkFinder(Finder):
+    def __init__(self, options: SourceOptions) -> None:
+        super().__init__(options)
+        self._connector = connector_for(options)
+        self.wanted = self._connector.wanted
+
+    def find(self) -> Source:
+        return LinkSource(self._connector, self._connector.open(self.options.wait))
+
+
+class LinkSource(Source):
+    def __init__(self, connector: Connector, link: Link) -> None:
+        self._connector, self._link = connector, link
+        try:
+            self._choice = choose_channel(link.labels, connector.options.channel)
+        except InputError:
+            link.close()
+            raise
+        self.info = SourceInfo(
+            kind=link.protocol,
+            name=connector.name,
+            identity=connector.name,
+            channel=self._choice.label,
+            declared_unit=link.unit,
+            rate_hz=link.rate_hz,
+            simulated=link.simulated,
+            labels=link.labels,
+        )
+        self._heard_s = clock_s()
+
+    def read(self, wanted: int) -> Chunk | None:
+        """A lost link is left for `reopen` to close, which must not hold up this thread."""
+        try:
+            values, poor_channels = self._link.read(READ_TIMEOUT_S)
+        except Disconnected:
+            self.is_lost = True
+            return None
+        arrival_s, self.is_finished = clock_s(), self._link.is_finished
+        if not len(values):
+            self.is_lost = arrival_s - self._heard_s > self._link.dead_after_s
+            return None
+        self._heard_s = arrival_s
+        is_poor = self._choice.index in poor_channels or self._choice.minus in poor_channels
+        return Chunk(pick(values, self._choice), None, arrival_s, is_poor, rows=values)
+
+    def reopen(self, silent_s: float) -> Source | None:
+        link = self._connector.reopen(self._link) if self.is_lost else None
+        return None if link is None else LinkSource(self._connector, link)
+
+    def close(self) -> None:
+        self._link.close()

@@ -1,0 +1,204 @@
+"""A Muse through Mind Monitor, a phone's app, which sends a UDP datagram for each sample."""
+
+import errno
+import logging
+import math
+import socket
+import sys
+import time
+from collections import deque
+from contextlib import ExitStack, suppress
+
+import numpy as np
+
+from firmware_bridge import Disconnected
+from rtstage.acquire.link import Connector, Link, Rows, parse_address
+from rtstage.acquire.losses import ClockKeeper, Dropped
+from rtstage.acquire.osc_messages import EEG, HORSESHOE, PING, SITES, Malformed, muse_messages
+from rtstage.acquire.source import clock_s
+from rtstage.acquire.sources import SourceOptions
+from rtstage.core.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+RATE_HZ = 256.0
+_BAD_FIT = 4  # on the horseshoe, where 1 is good and 2 middling
+_BUFFER_BYTES = (1 << 22, 1 << 20)  # some systems refuse too much, where others give less
+_LONGEST_DRAIN_S = 0.1
+_RESTART_S = 1.0
+_POLL_S = 0.25  # Windows notices Ctrl-C only between two waits
+_REMINDER_S = 30.0
+_SILENCE_ADVICE = (
+    "Check Mind Monitor's OSC target address and port, that it is streaming, "
+    "and that no firewall is in the way."
+)
+_LOSS_ADVICE = "Bring the phone nearer to the Muse and the Wi-Fi. For a 2014 Muse, give --rate 220."
+
+
+class OscConnector(Connector):
+    usual_wait_s = math.inf  # the phone is set up only once it is known what to type
+
+    def __init__(self, options: SourceOptions) -> None:
+        super().__init__(options)
+        self._host, self._port = parse_address(str(options.osc), "--osc")
+        self.name = f"osc-{self._port}"
+        self.wanted = f"Mind Monitor's OSC on UDP port {self._port}"
+
+    def connect(self, wait_s: float) -> Link:
+        with ExitStack() as on_failure:
+            listener = on_failure.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+            self._bind(listener)
+            link = OscLink(listener, self.options.rate or RATE_HZ)
+            if not link.wait_for_samples(min(max(wait_s, _POLL_S), _REMINDER_S)):
+                silence = f"No Muse EEG has come to UDP port {self._port}. {_SILENCE_ADVICE}"
+                if wait_s > _REMINDER_S:
+                    logger.warning("%s", silence)
+                if not link.wait_for_samples(wait_s - _REMINDER_S):
+                    raise InputError(silence)
+            on_failure.pop_all()
+        return link
+
+    def _bind(self, listener: socket.socket) -> None:
+        for size in _BUFFER_BYTES:
+            with suppress(OSError):
+                listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
+                break
+        port = self._port
+        try:
+            listener.bind((self._host, port))
+        except OSError as error:
+            advice = f"Give this computer's address, not the phone's, or --osc 0.0.0.0:{port}."
+            if error.errno in (errno.EADDRINUSE, errno.EACCES):
+                advice = "Close the program that has that port, or choose another above 1023."
+            raise InputError(
+                f"Cannot listen on {self._host}:{port}: {error.strerror}. {advice}"
+            ) from error
+        host = listener.getsockname()[0]
+        if _is_local(host):
+            logger.info(
+                "Listening on %s:%d, which only this computer can reach. "
+                "For a phone, give --osc 0.0.0.0:%d.",
+                *(host, port, port),
+            )
+        else:
+            targets = _own_addresses() if host == "0.0.0.0" else [host]
+            logger.warning(
+                "Anyone on this computer's network can send to %s:%d, and the first sender is "
+                "taken for the headband. In Mind Monitor's settings, set OSC Stream Target IP to "
+                "%s and OSC Stream Port to %d, then start streaming.",
+                *(host, port, " or ".join(targets) or "this computer's address", port),
+            )
+
+
+class OscLink(Link):
+    protocol = "osc"
+    labels = SITES
+    dead_after_s = math.inf  # there is no connection: the phone just sends again
+
+    def __init__(self, listener: socket.socket, rate_hz: float) -> None:
+        self.rate_hz = rate_hz
+        self._listener = listener
+        self._sender: tuple[str, int] | None = None
+        self._heard_s = 0.0
+        self._is_worn = True
+        self._badly_fitted: frozenset[int] = frozenset()
+        self._unread: deque[tuple[list[float], frozenset[int]]] = deque()
+        self._keeper = ClockKeeper(rate_hz, _LOSS_ADVICE)
+        self._malformed = Dropped("malformed OSC packet")
+        self._strangers = Dropped("OSC packet", "from another sender")
+
+    def wait_for_samples(self, timeout_s: float) -> bool:
+        deadline_s = time.monotonic() + timeout_s
+        while not self._unread and (left_s := deadline_s - time.monotonic()) > 0:
+            self._receive(min(left_s, _POLL_S))
+        return bool(self._unread)
+
+    def read(self, timeout_s: float) -> Rows:
+        """Up to the next change of contact."""
+        if not self.wait_for_samples(timeout_s):
+            return Rows(np.empty((0, len(SITES))))
+        self._receive(0)
+        rows, poor_channels = [], self._unread[0][1]
+        while self._unread and self._unread[0][1] == poor_channels:
+            rows.append(self._unread.popleft()[0])
+        values = np.array(rows, np.float64)
+        values[np.isinf(values)] = np.nan
+        return Rows(self._keeper.fill(values, clock_s()), poor_channels)
+
+    def _receive(self, timeout_s: float) -> None:
+        """Waits for one datagram, or without a timeout takes all that are there."""
+        deadline_s = time.monotonic() + _LONGEST_DRAIN_S
+        try:
+            self._listener.settimeout(timeout_s)
+            self._take(*self._listener.recvfrom(65536))
+            while not timeout_s and time.monotonic() < deadline_s:
+                self._take(*self._listener.recvfrom(65536))
+        except (TimeoutError, BlockingIOError, ConnectionError):  # Windows: a ping's reply bounced
+            return
+        except OSError as error:
+            raise Disconnected(f"Lost the OSC port: {error}.") from error
+
+    def _take(self, datagram: bytes, sender: tuple[str, int]) -> None:
+        if datagram.startswith(PING) and _is_local(sender[0]):
+            self._listener.sendto(datagram, sender)
+            return
+        try:
+            messages = muse_messages(datagram)
+        except Malformed:
+            self._malformed.count()
+            return
+        if messages and not self._is_from_headband(sender):
+            self._strangers.count(f"It came from {sender[0]}.")
+            return
+        for address, numbers in messages:
+            if address == EEG:
+                poor = self._badly_fitted if self._is_worn else frozenset(range(len(SITES)))
+                self._unread.append((numbers[: len(SITES)], poor))
+            elif address == HORSESHOE:
+                self._badly_fitted = frozenset(
+                    site for site in range(len(SITES)) if numbers[site] >= _BAD_FIT
+                )
+            else:
+                self._is_worn = bool(numbers[0])
+
+    def _is_from_headband(self, sender: tuple[str, int]) -> bool:
+        """A phone is known by its address, as its app takes a new port whenever it starts.
+
+        Programs on this computer share an address, so one follows another only after a silence.
+        """
+        now_s = time.monotonic()
+        if self._sender is None:
+            logger.info("Receiving from %s, and from now on from no one else.", sender[0])
+        elif sender != self._sender:
+            is_rival = _is_local(sender[0]) and now_s - self._heard_s < _RESTART_S
+            if is_rival or sender[0] != self._sender[0]:
+                return False
+        self._sender, self._heard_s = sender, now_s
+        return True
+
+    def close(self) -> None:
+        self._listener.close()
+        self._malformed.tell()
+        self._strangers.tell()
+
+
+def _is_local(host: str) -> bool:
+    return host.startswith("127.")
+
+
+def _own_addresses() -> list[str]:
+    """Where a phone may find this computer."""
+    addresses = []
+    if sys.platform == "linux":  # where the computer's name often stands for 127.0.1.1 alone
+        import fcntl
+
+        get_address = 0x8915  # SIOCGIFADDR
+        with socket.socket(type=socket.SOCK_DGRAM) as probe:
+            for _, interface in socket.if_nameindex():
+                with suppress(OSError):
+                    reply = fcntl.ioctl(probe, get_address, interface.encode().ljust(40, b"\0"))
+                    addresses.append(socket.inet_ntoa(reply[20:24]))
+    else:
+        with suppress(OSError):
+            addresses = socket.gethostbyname_ex(socket.gethostname())[2]
+    return [address for address in addresses if not _is_local(address)]

@@ -1,0 +1,69 @@
+"""Losses found by a counter or by the clock, with a simulated clock."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from benchmarks.radio import arrivals, received
+from rtstage.acquire.losses import Counting, PacketCounter
+
+RATE = 256
+RAMP = np.arange(10 * 60 * RATE, dtype=float)  # each sample says where it belongs
+
+
+def worst_error_s(night):
+    return np.nanmax(np.abs(night - np.arange(len(night)))) / RATE
+
+
+@pytest.mark.parametrize(
+    ("counting", "counts", "places"),
+    [
+        (Counting(256), [254, 255, 0, 3, 4], [0, 1, 2, 5, 6]),
+        (Counting(256, step=2), [252, 254, 2, 4], [0, 1, 3, 4]),
+        (Counting(65536, samples=2), [65535, 65535, 1, 1, 2], [0, 1, 4, 5, 6]),
+        (Counting(100, samples=2), [199, 199, 200, 200, 0, 102, 102], [0, 1, 2, 3, 4, 7, 8]),
+        (Counting(65536), [5000, 5001, 0, 1], [0, 1, 2, 3]),
+    ],
+    ids=["cyton", "daisy", "muse", "ganglion", "restart"],
+)
+@pytest.mark.parametrize("cut", [0, 2])
+def test_a_counter_puts_each_sample_in_its_place(counting, counts, places, cut):
+    counter, values = PacketCounter(counting, 2560), np.array(places, float)[:, None]
+    pieces = zip(np.split(values, [cut]), np.split(np.array(counts, float), [cut]), strict=True)
+    filled = np.concatenate([counter.fill(*piece) for piece in pieces])[:, 0]
+    assert_array_equal(np.flatnonzero(np.isfinite(filled)), places)
+
+
+@pytest.mark.parametrize("packet_samples", [1, 12])
+def test_a_twentieth_lost_leaves_every_sample_near_its_time(packet_samples):
+    sent = list(arrivals(RAMP, RATE, loss=0.05, packet_samples=packet_samples))
+    night = received(sent, RATE)
+    assert worst_error_s(night) < 0.7
+    assert_array_equal(night[np.isfinite(night)], np.concatenate([values for _, values in sent]))
+
+
+@pytest.mark.parametrize("crystal", [1 - 1e-4, 1, 1 + 1e-4])
+def test_delays_and_a_senders_crystal_are_no_loss(crystal):
+    def stalled(at_s):
+        """For 0.6, 1.5 or 4 s of each minute, and then it all comes."""
+        minute, second = divmod(at_s, 60)
+        stall_s = (0.6, 1.5, 4)[int(minute) % 3]
+        return 60 * minute + 20 + stall_s if 20 < second < 20 + stall_s else at_s
+
+    sent = [(stalled(at_s), values) for at_s, values in arrivals(RAMP, RATE * crystal)]
+    assert_array_equal(received(sent, RATE), RAMP)
+
+
+@pytest.mark.parametrize("outage_s", [0.4, 0.7, 2, 20])
+@pytest.mark.parametrize("loss", [0, 0.05])
+def test_each_outage_is_counted_once(outage_s, loss):
+    sent = arrivals(RAMP, RATE, loss=loss)
+    night = received([each for each in sent if not 10 < each[0] % 40 < 10 + outage_s], RATE)
+    assert worst_error_s(night) < 1.1  # a short one is known only two seconds later
+    assert abs(len(night) - len(RAMP)) < 0.3 * RATE
+
+
+def test_a_slower_headband_is_not_passed_off_as_loss_in_silence(caplog):
+    received(arrivals(RAMP[: 60 * 220], 220), RATE)
+    assert caplog.text.count("do not arrive") == 1
+    assert any(f"About {share}%" in caplog.text for share in (12, 13, 14))
