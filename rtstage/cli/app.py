@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from rtstage.cli.cues import cues
 from rtstage.cli.file_commands import events, report, stage
 from rtstage.cli.live_commands import bridge, demo, live, replay, streams
 from rtstage.cli.options import flattened
@@ -15,7 +16,20 @@ from rtstage.core.errors import InputError
 from rtstage.core.notices import printable
 from rtstage.core.version import __version__
 
-COMMANDS = (live, demo, stage, replay, streams, bridge, report, events, train, evaluate, features)
+COMMANDS = (
+    live,
+    demo,
+    stage,
+    replay,
+    streams,
+    bridge,
+    report,
+    events,
+    cues,
+    train,
+    evaluate,
+    features,
+)
 
 app = typer.Typer(
     add_completion=False,
