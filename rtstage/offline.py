@@ -1,21 +1,30 @@
 """Staging a whole recording at full speed, with the results that a live night would give."""
 
+import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from rtstage.classify.model import Model, load_model
 from rtstage.core.arrays import Floats
 from rtstage.core.errors import InputError
-from rtstage.core.options import SignalOptions
+from rtstage.core.notices import held_notices
+from rtstage.core.options import FileOptions, SignalOptions
 from rtstage.core.result import Result
-from rtstage.files.recordings.formats import open_recording
+from rtstage.core.stages import UNUSABLE
+from rtstage.files.recordings.formats import open_recording, other_channels
 from rtstage.files.recordings.memory_signal import array_signal, is_raw, raw_signal
 from rtstage.files.recordings.recording import Recording
 from rtstage.stager import Stager, TappedStager
+
+logger = logging.getLogger(__name__)
+
+_OTHER_CHANNELS_TRIED = 3
 
 
 def stage(
@@ -27,6 +36,7 @@ def stage(
     scale: float | None = None,
     model: str | os.PathLike[str] | Model = "default",
     classes: int | None = None,
+    stream: str | int | None = None,
 ) -> list[Result]:
     """Stage a recording, giving one result for each whole epoch.
 
@@ -39,12 +49,14 @@ def stage(
         scale: A factor to multiply the samples by.
         model: The name of a bundled model, or a model file.
         classes: How many classes to merge the stages into.
+        stream: The name or the number of a stream in an XDF file. By default the first of EEG.
 
     Raises:
         InputError: The source cannot be read, or is shorter than one epoch.
     """
     wanted = None if channel is None else str(channel)
-    options = SignalOptions(channel=wanted, unit=unit, scale=scale, rate=rate)
+    named = None if stream is None else str(stream)
+    options = FileOptions(channel=wanted, unit=unit, scale=scale, rate=rate, stream=named)
     if isinstance(source, str | os.PathLike):
         recording = open_recording(source, options)
     else:
@@ -75,6 +87,42 @@ def stage_recording(recording: Recording, stager: Stager) -> Iterator[Result]:
                 yield result
             else:
                 yield replace(result, time=recording.start + timedelta(seconds=result.onset))
+
+
+def advise_on_channel(recording: Recording, options: SignalOptions, stages: Sequence[str]) -> None:
+    """Where most epochs were unusable, names a channel of the same recording that is sound."""
+    usable = _usable(stages)
+    if 2 * usable >= len(stages):
+        return
+    share = f"Only {usable} of {len(stages)} epochs were" if usable else "No epoch was"
+    if sound := _sound_channel(
+        recording, options, least_share=max(0.5, 1.5 * usable / len(stages))
+    ):
+        logger.warning(
+            '%s: %s usable on channel "%s", but "%s" is sound. Give --channel "%s".',
+            *(recording.path, share, recording.channel, sound, sound),
+        )
+    elif not usable:
+        logger.warning(
+            "%s: No epoch was usable. Check --unit and --rate, or try another --channel.",
+            recording.path,
+        )
+
+
+def _sound_channel(recording: Recording, options: SignalOptions, least_share: float) -> str | None:
+    with held_notices():
+        others = other_channels(recording.path, options, recording.channel)
+        for channel in islice(others, _OTHER_CHANNELS_TRIED):
+            with suppress(InputError):
+                other = open_recording(recording.path, replace(options, channel=channel))
+                results = list(stage_recording(other, stager_for(other, load_model(None), None)))
+                if _usable([result.stage for result in results]) >= least_share * len(results):
+                    return channel
+    return None
+
+
+def _usable(stages: Sequence[str]) -> int:
+    return sum(stage not in UNUSABLE for stage in stages)
 
 
 def chunks_by_contact(recording: Recording) -> Iterator[tuple[Floats, bool]]:

@@ -8,7 +8,6 @@ from datetime import timedelta
 
 from rtstage.classify.model import load_model
 from rtstage.core.lines import elapsed
-from rtstage.core.stages import UNUSABLE
 from rtstage.events.recording import NightEvents, stage_with_events
 from rtstage.events.staged import EVENT_TYPES, fitting, slow_wave_shares, stage_at
 from rtstage.files.recordings.recording import Recording
@@ -20,10 +19,7 @@ logger = logging.getLogger(__name__)
 def find_events(recording: Recording, model: str | None) -> NightEvents:
     stager = stager_for(recording, load_model(model), None)
     logger.info("%s: Taking %s.", recording.path, recording.describe())
-    night = stage_with_events(recording, stager)
-    if all(result.stage in UNUSABLE for result in night.results):
-        logger.warning("No epoch was usable. Try another --channel, or check --unit and --rate.")
-    return night
+    return stage_with_events(recording, stager)
 
 
 def event_lines(night: NightEvents, *, in_any_stage: bool, as_json: bool) -> Iterator[str]:

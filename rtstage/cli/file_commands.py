@@ -5,20 +5,22 @@ from typing import Annotated
 
 import typer
 
-from rtstage.core.options import Json, ModelName, ModelOptions, Option, SignalOptions
+from rtstage.core.options import FileOptions, Json, ModelName, ModelOptions, Option
 
 
 def stage(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE", help="EDF, BDF, XDF or text files, or night folders."),
+        typer.Argument(
+            metavar="FILE", help="Recordings (EDF, XDF, text and more), or night folders."
+        ),
     ],
     out: Annotated[
         str | None,
         Option(
             "PATH",
             "Write a .csv, .tsv (BIDS), .edf (annotations), .jsonl or .txt file. "
-            "With several recordings, a folder.",
+            "With several recordings, a folder; for BIDS, one under derivatives/.",
         ),
     ] = None,
     file_format: Annotated[
@@ -28,7 +30,7 @@ def stage(
         ),
     ] = None,
     *,
-    signal: SignalOptions,
+    signal: FileOptions,
     choice: ModelOptions,
     json: Json = False,
 ) -> None:
@@ -47,7 +49,7 @@ def report(
         Option("FILE.html", "Default: report.html in a night folder, or NAME-report.html here."),
     ] = None,
     *,
-    signal: SignalOptions,
+    signal: FileOptions,
     choice: ModelOptions,
     json: Annotated[
         bool, Option(None, "Print the statistics. Without --out, write no file.")
@@ -66,23 +68,25 @@ def report(
 def events(
     file: Annotated[
         Path,
-        typer.Argument(metavar="FILE", help="An EDF, BDF, XDF or text file, or a night folder."),
+        typer.Argument(metavar="FILE", help="A recording or a night folder."),
     ],
     in_any_stage: Annotated[
         bool, typer.Option("--all", help="Also list those that do not fit their epoch's stage.")
     ] = False,
     shares: Annotated[bool, Option(None, "List each epoch's slow-wave share instead.")] = False,
     *,
-    signal: SignalOptions,
+    signal: FileOptions,
     model: ModelName = None,
     json: Json = False,
 ) -> None:
     """List spindles, K-complexes, slow waves, arousals and eye movements."""
     from rtstage.cli.events import event_lines, find_events, share_lines
     from rtstage.files.recordings.formats import open_recording
+    from rtstage.offline import advise_on_channel
 
     recording = open_recording(file, signal)
     night = find_events(recording, model)
+    advise_on_channel(recording, signal, [result.stage for result in night.results])
     if shares:
         lines = share_lines(night, as_json=json)
     else:

@@ -6,11 +6,12 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from rtstage.classify.model import load_model
-from rtstage.core.options import ModelOptions, SignalOptions
+from rtstage.core.options import FileOptions, ModelOptions
 from rtstage.files.night_folder.layout import METADATA_FILE, REPORT_FILE
 from rtstage.files.night_folder.reader import read_night
-from rtstage.files.recordings.formats import open_recording, signal_file
-from rtstage.offline import stager_for
+from rtstage.files.recordings.formats import open_recording, signal_files
+from rtstage.files.recordings.zmax import zmax_files
+from rtstage.offline import advise_on_channel, stager_for
 from rtstage.report.document import write_document
 from rtstage.report.night import ReportedNight, night_from_folder, night_from_recording
 from rtstage.report.page import check_page_target
@@ -19,13 +20,14 @@ logger = logging.getLogger(__name__)
 
 
 def make_report(
-    source: Path, signal: SignalOptions, choice: ModelOptions, *, out: Path | None, as_json: bool
+    source: Path, signal: FileOptions, choice: ModelOptions, *, out: Path | None, as_json: bool
 ) -> None:
-    is_stored = source.is_dir() and (signal, choice) == (SignalOptions(), ModelOptions())
+    is_night_folder = source.is_dir() and not zmax_files(source)
+    is_stored = is_night_folder and (signal, choice) == (FileOptions(), ModelOptions())
     if out is None and not as_json:
         out = source / REPORT_FILE if is_stored else Path(f"{source.resolve().stem}-report.html")
     if out is not None:
-        check_page_target(out, inputs=[signal_file(source)])
+        check_page_target(out, inputs=signal_files(source))
     if is_stored:
         night = night_from_folder(source, with_spectra=out is not None)
     else:
@@ -37,7 +39,7 @@ def make_report(
         print(json.dumps(_summary(night), allow_nan=False))
 
 
-def _staged_now(source: Path, signal: SignalOptions, choice: ModelOptions) -> ReportedNight:
+def _staged_now(source: Path, signal: FileOptions, choice: ModelOptions) -> ReportedNight:
     model = load_model(choice.model)
     recording = open_recording(source, signal)
     stager = stager_for(recording, model, choice.classes)
@@ -45,6 +47,7 @@ def _staged_now(source: Path, signal: SignalOptions, choice: ModelOptions) -> Re
         'Staging %s with the model "%s": %s.', recording.path, model.name, recording.describe()
     )
     night = night_from_recording(recording, stager)
+    advise_on_channel(recording, signal, [result.stage for result in night.results])
     if (source / METADATA_FILE).is_file():
         simulated = bool(read_night(source).metadata.get("simulated"))
         return replace(night, source=source.resolve().name, simulated=simulated)

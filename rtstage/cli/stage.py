@@ -14,11 +14,10 @@ from rtstage.core.lines import counted, json_line, plain_line, stage_counts
 from rtstage.core.notices import about, printable
 from rtstage.core.options import ModelOptions, SignalOptions
 from rtstage.core.parallel import in_parallel
-from rtstage.core.stages import UNUSABLE
 from rtstage.files.exports import FORMATS, Staged, check_export, export
 from rtstage.files.night_folder.layout import EEG_FILE, EPOCHS_FILE, EVENTS_FILE, METADATA_FILE
-from rtstage.files.recordings.formats import open_recording, signal_file
-from rtstage.offline import stage_recording, stager_for
+from rtstage.files.recordings.formats import open_recording, signal_files
+from rtstage.offline import advise_on_channel, stage_recording, stager_for
 
 logger = logging.getLogger(__name__)
 
@@ -44,13 +43,18 @@ def stage_files(
 ) -> int:
     """Print or export each recording's stages, and return the exit status."""
     sources = list(dict.fromkeys(sources))
-    inputs = [*map(signal_file, sources), Path(choice.model or "default")]
+    inputs = [Path(choice.model or "default"), *(file for s in sources for file in signal_files(s))]
     inputs += [
         path / name for path in sources for name in (METADATA_FILE, EPOCHS_FILE, EVENTS_FILE)
     ]
     targets = _targets(sources, out, file_format)
     for target in filter(None, targets):
         check_export(target, inputs=inputs)
+    if any(t and "_desc-" in t.name and "derivatives" not in t.absolute().parts for t in targets):
+        logger.info(
+            "BIDS allows names with _desc- only under derivatives/. In a data set, give "
+            "--out derivatives/rtstage/sub-LABEL/eeg/."
+        )
     jobs = [
         _Job(source, target, inputs, signal, choice, as_json)
         for source, target in zip(sources, targets, strict=True)
@@ -115,11 +119,7 @@ def _run(job: _Job, name: str | None) -> Iterator[str]:
     written = "" if job.target is None else f" Wrote {job.target}."
     counts = stage_counts(Counter(result.stage for result in results), stager.classes)
     logger.info("%s: %s (%s).%s", job.source, counted(len(results), "epoch"), counts, written)
-    if all(result.stage in UNUSABLE for result in results):
-        logger.warning(
-            "%s: No epoch was usable. Try another --channel, or check --unit and --rate.",
-            job.source,
-        )
+    advise_on_channel(recording, job.signal, [result.stage for result in results])
 
 
 def _run_in_parallel(jobs: list[_Job]) -> int:

@@ -47,6 +47,15 @@ class SignalOptions:
             )
 
 
+@dataclass(frozen=True, kw_only=True)
+class FileOptions(SignalOptions):
+    """For the commands that only read files; `live` and `replay` have their own --stream."""
+
+    stream: Annotated[
+        str | None, Option("NAME|NUMBER", "The stream of an XDF file. Default: the first of EEG.")
+    ] = None
+
+
 Json = Annotated[bool, Option(None, "Print JSON.")]
 Lan = Annotated[bool, Option(None, "Let LSL discovery reach the local network.")]
 ModelName = Annotated[

@@ -49,7 +49,9 @@ def in_parallel(
 
 
 def _attempt(work: Callable[[Job], Value], job: Job) -> Outcome[Value]:
-    with held_notices() as notices:
+    from rtstage.core.progress import without_bars
+
+    with held_notices() as notices, without_bars():
         try:
             return Outcome(work(job), notices)
         except Exception as error:  # one bad file must not stop the rest

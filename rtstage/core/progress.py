@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from rich.console import Console
@@ -11,6 +12,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 Item = TypeVar("Item")
 logger = logging.getLogger(__name__)
+
+_hidden = ContextVar("hidden", default=False)
 
 
 class Bar:
@@ -21,6 +24,9 @@ class Bar:
     def advance(self) -> None:
         self._progress.advance(self._task)
 
+    def reach(self, completed: int) -> None:
+        self._progress.update(self._task, completed=completed)
+
     def track(self, items: Iterable[Item]) -> Iterator[Item]:
         for item in items:
             yield item
@@ -28,7 +34,7 @@ class Bar:
 
     def say(self, doing: str) -> None:
         self._progress.update(self._task, description=doing)
-        if self._progress.disable:
+        if self._progress.disable and not _hidden.get():
             logger.info("%s.", doing)
 
 
@@ -40,8 +46,18 @@ def progress_bar(title: str, total: int | None = None) -> Iterator[Bar]:
         TaskProgressColumn("{task.completed}/{task.total}"),
         TimeElapsedColumn(),
         console=Console(stderr=True, soft_wrap=True),
-        disable=not sys.stderr.isatty(),
+        disable=_hidden.get() or not (sys.stderr and sys.stderr.isatty()),
         redirect_stdout=bool(sys.stdout and sys.stdout.isatty()),  # piped results stay on stdout
         transient=True,
     ) as progress:
         yield Bar(progress, title, total)
+
+
+@contextmanager
+def without_bars() -> Iterator[None]:
+    """For a job that runs under a bar already, perhaps in another process."""
+    token = _hidden.set(True)
+    try:
+        yield
+    finally:
+        _hidden.reset(token)

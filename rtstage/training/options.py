@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from rtstage.core.errors import InputError
-from rtstage.core.options import Classes, Option, SignalOptions
+from rtstage.core.options import Classes, FileOptions, Option
 
 _SEEDS = 2**32
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading(SignalOptions):
+class Reading(FileOptions):
     """How to read a night's files: from the command line, or from a manifest's row."""
 
     codes: Annotated[
@@ -20,7 +20,9 @@ class Reading(SignalOptions):
             'What a hypnogram\'s numbers mean: a preset such as yasa or rk, or "0=W,1=N1,...".',
         ),
     ] = None
-    column: Annotated[str | None, Option("NAME", "A hypnogram's stage column.")] = None
+    column: Annotated[
+        str | None, Option("NAME", "A hypnogram's stage column; in a workbook, SHEET!NAME.")
+    ] = None
     line_seconds: Annotated[
         float | None, Option("SECONDS", "What one line of a hypnogram covers.")
     ] = None

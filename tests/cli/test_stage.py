@@ -1,11 +1,12 @@
 import shutil
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import rtstage
 from rtstage.cli.app import app
-from tests.files.support import eeg, write_edf
+from tests.files.support import eeg, write_edf, write_table
 from tests.helpers import assert_refused, json_lines, run
 
 
@@ -89,3 +90,21 @@ def test_a_refusal_leaves_everything_as_it_was(night, tmp_path, arguments, messa
     with pytest.raises(rtstage.InputError, match=message):
         stage("night.edf", *arguments)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+@pytest.mark.parametrize("name", ["off.edf", "off.csv"])
+def test_a_dead_channel_gets_the_name_of_a_sound_one(night, tmp_path, caplog, name):
+    railed = np.sign(np.sin(np.arange(9500.0))) * 1000
+    channels = {"AF7": railed, "AF8": -railed, "TP9": eeg(95)}
+    write_edf(tmp_path / "off.edf", channels)
+    write_table(tmp_path / "off.csv", "time,AF7,AF8,TP9", np.arange(9500) / 100, *channels.values())
+    assert stage(name, "--unit", "uV", "--channel", "AF7").stdout.count("ART") == 3
+    assert 'on channel "AF7", but "TP9" is sound. Give --channel "TP9".' in caplog.text
+    assert "ART" not in stage(name, "--unit", "uV", "--channel", "TP9").stdout
+
+
+@pytest.mark.parametrize(("out", "is_told"), [("bids/", True), ("bids/derivatives/x/", False)])
+def test_the_bids_name_is_said_to_belong_under_derivatives(night, caplog, out, is_told):
+    caplog.set_level("INFO")
+    stage("night.edf", "--out", out, "--format", "tsv")
+    assert ("only under derivatives/" in caplog.text) == is_told

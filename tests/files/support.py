@@ -3,7 +3,7 @@
 import edfio
 import numpy as np
 
-from rtstage.core.options import SignalOptions
+from rtstage.core.options import FileOptions
 from rtstage.files.recordings.formats import open_recording
 
 # Offset in a header of n signals, as 256 + offset * n, and width.
@@ -69,4 +69,4 @@ def write_table(path, header, *columns, separator=","):
 
 
 def samples_of(path, **options):
-    return np.concatenate([[], *open_recording(path, SignalOptions(**options)).chunks()])
+    return np.concatenate([[], *open_recording(path, FileOptions(**options)).chunks()])

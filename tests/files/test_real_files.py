@@ -63,7 +63,9 @@ def test_values_agree_with_pyxdf(data, name):
     (stream,), _ = pyxdf.load_xdf(data / "devices" / name, [{"type": "EEG"}])
     samples = samples_of(data / "devices" / name, channel="1", unit="uV")
     assert_array_equal(samples[~np.isnan(samples)], stream["time_series"][:, 1])
-    assert np.count_nonzero(np.diff(np.isnan(samples))) == 2 * len(stream["info"]["segments"]) - 2
+    # pyxdf starts a segment only after a second or more.
+    gap_lengths = np.diff(np.flatnonzero(np.diff(np.isnan(samples))))[::2]
+    assert np.count_nonzero(gap_lengths > 3) == len(stream["info"]["segments"]) - 1
 
 
 @pytest.mark.parametrize(

@@ -129,10 +129,13 @@ def _holds_codes(table: ScoringTable, column: int, vocabulary: Vocabulary) -> bo
     codes = [code_of(cell) for cell in cells]
     if len(codes) > 1 and codes in (list(range(len(codes))), list(range(1, len(codes) + 1))):
         return False  # it counts the rows
-    return all(
-        vocabulary.stage(cell) or (code is not None and abs(code) <= _LARGEST_CODE)
+    # Most, not all: a bad cell must not hand the choice to a column of arousal marks.
+    fitting = {
+        cell
         for cell, code in set(zip(cells, codes, strict=True))
-    )
+        if vocabulary.stage(cell) or (code is not None and abs(code) <= _LARGEST_CODE)
+    }
+    return 2 * sum(cell in fitting for cell in cells) > len(cells)
 
 
 def _disagree(table: ScoringTable, column: int, other: int) -> bool:

@@ -10,7 +10,7 @@ from rtstage.files.text.table import Grid, Row, trimmed
 
 CODES = "L=UNS,NR=NREM"  # L is lights on, before and after the night
 
-_START_COLUMN = {3: 1, 4: 2, 6: 3}  # by the number of columns; the stop follows it
+_START_COLUMN = {3: 1, 4: 2, 5: 3, 6: 3}  # by the number of columns; the stop follows it
 _HEADER = r"class (instance (channel )?)?start stop( meta)?"
 _EPOCH = re.compile(r"e:(\d+)(?::(\d+))?(?::(\d+))?")
 _DATE = re.compile(r"^(?:d\d+|\d+[-/.]\w+[-/.]\d+)[-/ ](?=\d+[:.])")

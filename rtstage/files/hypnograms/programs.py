@@ -36,7 +36,9 @@ class Titled(NamedTuple):
                 rows = (
                     row
                     for row in grid.rows(header.line + 1)
-                    if row.cells != header.cells and not are_units(row.cells)
+                    if row.cells != header.cells
+                    and row.cells[0].strip() != "[]"
+                    and not are_units(row.cells)
                 )
                 return ScoringTable(grid, header.cells, rows), Roles(*found)
         return None

@@ -70,7 +70,9 @@ class ScoringTable:
     def listed(self, columns: Iterable[int]) -> str:
         """As --column takes them."""
         return ", ".join(
-            name if (name := self.names[i]) and self.names.count(name) == 1 else str(i)
+            name
+            if not (name := self.names[i]).isdigit() and name and self.names.count(name) == 1
+            else str(i)
             for i in columns
         )
 

@@ -1,46 +1,103 @@
 """Opens any recording, recognised by its content."""
 
+import logging
 import os
+from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
+from rtstage.core.channels import choose_channel
+from rtstage.core.errors import InputError
 from rtstage.core.notices import held_notices
-from rtstage.core.options import SignalOptions
+from rtstage.core.options import FileOptions, SignalOptions
 from rtstage.files.edf import EdfFile, is_edf
 from rtstage.files.night_folder.layout import EEG_FILE
 from rtstage.files.reading import first_bytes, reading
+from rtstage.files.recordings.cyton_card import card_labels, read_card_signal
 from rtstage.files.recordings.edf_signal import read_edf_signal
+from rtstage.files.recordings.mne_signal import companions, mne_format, open_raw, read_mne_signal
 from rtstage.files.recordings.recording import Recording
 from rtstage.files.recordings.signal import Signal
+from rtstage.files.recordings.text_layout import find_layout
 from rtstage.files.recordings.text_signal import read_text_signal
-from rtstage.files.recordings.xdf_signal import is_xdf, read_xdf_signal
+from rtstage.files.recordings.xdf_signal import is_xdf, read_xdf_signal, xdf_labels
+from rtstage.files.recordings.zmax import read_zmax_signal, zmax_files
+from rtstage.files.text.table import TextFile
+
+logger = logging.getLogger(__name__)
 
 
 def open_recording(path: str | os.PathLike[str], options: SignalOptions | None = None) -> Recording:
-    """Open a recording or a night folder."""
+    """Open a recording, a night folder or a ZMax folder."""
     options = options or SignalOptions()
     file = signal_file(Path(path))
     with reading(file):
-        return Recording(file, _read_signal(file, options.channel, options.rate), options)
+        if zmax_files(folder := Path(path)):
+            return Recording(
+                folder, read_zmax_signal(folder, options.channel, options.rate), options
+            )
+        return Recording(file, _read_signal(file, options), options)
 
 
 def signal_file(path: Path) -> Path:
-    """The file that holds the signal, where `path` may be a night folder."""
-    return path / EEG_FILE if (path / EEG_FILE).exists() else path
+    """The file that holds the signal, where `path` may be a folder."""
+    return path / EEG_FILE if (path / EEG_FILE).exists() else next(iter(zmax_files(path)), path)
+
+
+def signal_files(path: Path) -> list[Path]:
+    """All that the signal may be read from."""
+    return zmax_files(path) or [signal_file(path), *companions(path)]
+
+
+def other_channels(path: Path, options: SignalOptions, taken: str) -> Iterator[str]:
+    """As --channel takes them, the best for staging first."""
+    with suppress(InputError):  # when none that looks like EEG is left
+        labels = _channel_labels(path, options)
+        tried: set[int] = set()
+        while True:
+            index, _, label = choose_channel(labels, None, unsuitable=tried)
+            tried.add(index)
+            if label != taken:
+                yield label
+
+
+def _channel_labels(path: Path, options: SignalOptions) -> list[str]:
+    if sides := zmax_files(path):
+        return [side.stem for side in sides]
+    file = signal_file(path)
+    if is_edf(first_bytes(file)):
+        return [channel.label for channel in EdfFile(file).channels]
+    if is_xdf(file, first_bytes(file)):
+        return xdf_labels(file, options.channel, options.rate, _stream(options))
+    if known := mne_format(file):
+        return list(open_raw(file, known).ch_names)
+    return card_labels(file) or find_layout(TextFile(file)).labels
 
 
 def start_clock(recording: Recording) -> datetime | None:
     """Its start, or at least the time of day, which an anonymised EDF often keeps."""
-    if recording.start is None and recording.path.is_file() and is_edf(first_bytes(recording.path)):
+    file = signal_file(recording.path)
+    if recording.start is None and file.is_file() and is_edf(first_bytes(file)):
         with held_notices():  # they were given when it was opened
-            return EdfFile(recording.path).clock
+            return EdfFile(file).clock
     return recording.start
 
 
-def _read_signal(path: Path, channel: str | None, rate_hz: float | None) -> Signal:
-    opening_bytes = first_bytes(path)
+def _read_signal(path: Path, options: SignalOptions) -> Signal:
+    opening_bytes, channel, rate_hz = first_bytes(path), options.channel, options.rate
+    if is_xdf(path, opening_bytes):
+        return read_xdf_signal(path, channel, rate_hz, _stream(options))
+    if _stream(options) is not None:
+        logger.warning("%s: It is no XDF file, so --stream has no effect.", path)
     if is_edf(opening_bytes):
         return read_edf_signal(path, channel, rate_hz)
-    if is_xdf(path, opening_bytes):
-        return read_xdf_signal(path, channel, rate_hz)
+    if known := mne_format(path):
+        return read_mne_signal(path, known, channel, rate_hz)
+    if card_labels(path):
+        return read_card_signal(path, channel, rate_hz)
     return read_text_signal(path, channel, rate_hz)
+
+
+def _stream(options: SignalOptions) -> str | None:
+    return options.stream if isinstance(options, FileOptions) else None

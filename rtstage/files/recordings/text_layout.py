@@ -3,12 +3,13 @@
 import math
 import re
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from statistics import median
 from typing import TypeGuard
 
 from rtstage.core.errors import InputError
 from rtstage.core.units import unit_name
+from rtstage.files.recordings.timestamps import Spool, typical_step
 from rtstage.files.text.clock import clock_seconds, from_unix, unit_seconds
 from rtstage.files.text.table import Row, TextFile, column_key, trimmed
 
@@ -22,8 +23,11 @@ _DECLARED_RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|s?rate|fs|sfreq)\b\D{0,12}(\d+(?:[.,]\d+)?)", re.I
 )
 _MUSE = ["TP9", "AF7", "AF8", "TP10"]
-# A BrainFlow file has no header. Its width tells the board; its time is the last column but one.
-_BRAINFLOW_LABELS = {7: _MUSE, 8: _MUSE, 11: _MUSE, 15: [""] * 4, 24: [""] * 8, 32: [""] * 16}
+# A BrainFlow file has no header: a counter, the board's channels, the time and a marker. Boards
+# share widths, but of the narrow ones only a Muse samples at 256 Hz.
+_MUSE_WIDTHS = (7, 8, 11)
+_BRAINFLOW_WIDTHS = (*_MUSE_WIDTHS, 15, 24, 32)
+_ROWS_FOR_A_RATE = 8000
 
 
 @dataclass
@@ -79,13 +83,13 @@ def find_layout(text: TextFile) -> Layout:
     )
     if (declared := _DECLARED_RATE.search(titles)) is not None:
         layout.rate_hz = float(declared[1].replace(",", ".")) or None
-    _apply_program(layout, keys, titles)
+    _apply_program(text, layout, keys, titles)
     if not layout.columns:
         raise InputError("It has no column of samples.")
     return layout
 
 
-def _apply_program(layout: Layout, keys: list[str], titles: str) -> None:
+def _apply_program(text: TextFile, layout: Layout, keys: list[str], titles: str) -> None:
     """What is known about the files of particular programs."""
     if "openbci" in titles.casefold():
         count = re.search(r"number of channels\D*(\d+)", titles, re.I)
@@ -101,13 +105,23 @@ def _apply_program(layout: Layout, keys: list[str], titles: str) -> None:
         layout.labels = [layout.labels[i] for i in kept]
         layout.has_event_rows = True
     elif layout.time_column == layout.width - 2 and not any(keys):
-        if layout.width not in _BRAINFLOW_LABELS:
+        if layout.width not in _BRAINFLOW_WIDTHS:
             return
-        layout.labels = _BRAINFLOW_LABELS[layout.width]
-        layout.columns = list(range(1, len(layout.labels) + 1))
+        layout.columns = list(range(1, layout.width - 2))
+        layout.labels = [""] * len(layout.columns)
+        if layout.width in _MUSE_WIDTHS and _runs_at_256_hz(text, layout):
+            layout.labels[: len(_MUSE)] = _MUSE
     elif not {"timestamps", "af7"} <= set(keys):  # muselsl
         return
     layout.unit = "uV"
+
+
+def _runs_at_256_hz(text: TextFile, layout: Layout) -> bool:
+    rows = islice(text.rows(layout.first_line), _ROWS_FOR_A_RATE)
+    cells = (row.cells[layout.width - 2] for row in rows if len(row.cells) >= layout.width)
+    stamps = Spool()
+    stamps.extend([stamp for stamp in map(text.number, cells) if _is_finite(stamp)])
+    return abs(256 * (typical_step(stamps) or 0) - 1) < 0.01
 
 
 def _body(text: TextFile) -> tuple[list[str], int, list[Row]]:
@@ -129,7 +143,7 @@ def _body(text: TextFile) -> tuple[list[str], int, list[Row]]:
     body = text.find_body(is_data) if usual else None
     if body is None:
         raise InputError(
-            "It holds no samples. A recording is EDF, BDF, XDF, or text with columns of numbers."
+            "It holds no samples. Export the recording as EDF, or as text with columns of numbers."
         )
     header, first = body
     # Some versions of the OpenBCI GUI write a row of zeros where the names belong.

@@ -20,11 +20,14 @@ from rtstage.files.recordings.signal import CHUNK_SAMPLES, Signal, with_gaps
 
 logger = logging.getLogger(__name__)
 
+RATE_TOLERANCE = 0.01
 _COMMON_RATES_HZ = (100, 125, 128, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
 _CRYSTAL_ERROR = 0.003
 _BLOCK_SAMPLES = 1 << 18
 _LONGEST_STALL_S = 15.0  # a link that has not caught up by then has lost samples
 _SHORTEST_GAP_AMID_BURSTS_S = 0.1
+
+Gap = tuple[int, float]  # the index of the first sample after it, and the seconds lost
 
 
 class Spool:
@@ -87,25 +90,40 @@ def restore_gaps(
     local_time: bool = False,
 ) -> Signal:
     """`signal` with NaN wherever the stamps show that samples were lost."""
-    step = typical_step(stamps)
-    if step is None:
+    period_s = check_rate(path, signal.rate_hz, stamps, unit_s)
+    if period_s is None:
         return signal
-    period_s = step * unit_s
-    # Stamps over a few seconds say little about the rate.
-    if abs(period_s * signal.rate_hz - 1) > 0.01 and len(stamps) * period_s > 20:
-        logger.warning(
-            "%s: Reading it at %g Hz, but its timestamps show %.4g Hz. "
-            "If they are right, give --rate.",
-            *(path, signal.rate_hz, 1 / period_s),
-        )
-    gaps = []
+    found = []
     for index, seconds in _gaps(stamps, unit_s, period_s):
         if local_time and abs(seconds - 3600) < 1:
             logger.info("%s: Its clock skips exactly an hour; taking that as summer time.", path)
-        elif seconds > LONGEST_S:
-            logger.warning("%s: Its clock leaps by weeks or more; taking that as no gap.", path)
         else:
-            gaps.append((index, round(seconds / period_s)))
+            found.append((index, seconds))
+    return with_gaps_restored(path, signal, values, found, period_s)
+
+
+def check_rate(path: Path, rate_hz: float, stamps: Spool, unit_s: float = 1.0) -> float | None:
+    """The seconds from sample to sample by the stamps, with a warning if the rate belies them."""
+    step = typical_step(stamps)
+    if step is None:
+        return None
+    period_s = step * unit_s
+    # Stamps over a few seconds say little about the rate.
+    if abs(period_s * rate_hz - 1) > RATE_TOLERANCE and len(stamps) * period_s > 20:
+        logger.warning(
+            "%s: Reading it at %g Hz, but its timestamps show %.4g Hz. "
+            "If they are right, give --rate.",
+            *(path, rate_hz, 1 / period_s),
+        )
+    return period_s
+
+
+def with_gaps_restored(
+    path: Path, signal: Signal, values: Spool, found: list[Gap], period_s: float
+) -> Signal:
+    gaps = [(index, round(seconds / period_s)) for index, seconds in found if seconds <= LONGEST_S]
+    if len(gaps) < len(found):
+        logger.warning("%s: Its clock leaps by weeks or more; taking that as no gap.", path)
     firsts, missing = zip((0, 0), *gaps, strict=True)
     runs = list(zip(missing, firsts, [*firsts[1:], len(values)], strict=True))
     if gaps:
@@ -148,8 +166,7 @@ def _slope(steps: Floats) -> float:
     return float(np.median((elapsed[late] - elapsed[early]) / (late - early)))
 
 
-def _gaps(stamps: Spool, unit_s: float, period_s: float) -> Iterator[tuple[int, float]]:
-    """The index of the first sample after each gap, and the seconds lost."""
+def _gaps(stamps: Spool, unit_s: float, period_s: float) -> Iterator[Gap]:
     margin = _BLOCK_SAMPLES // 4
     for first in range(0, len(stamps), _BLOCK_SAMPLES):
         origin = max(first - margin, 0)
@@ -159,7 +176,7 @@ def _gaps(stamps: Spool, unit_s: float, period_s: float) -> Iterator[tuple[int, 
                 yield origin + index, lost_s
 
 
-def _gaps_in_block(stamps_s: Floats, period_s: float) -> Iterator[tuple[int, float]]:
+def _gaps_in_block(stamps_s: Floats, period_s: float) -> Iterator[Gap]:
     count = len(stamps_s)
     lag = stamps_s - stamps_s[0] - period_s * np.arange(count)
     samples_per_stamp = count // (int(np.count_nonzero(np.diff(stamps_s))) + 1)

@@ -1,20 +1,28 @@
-"""One channel of one stream of an XDF recording."""
+"""One channel of one sender's stream in an XDF recording."""
 
 import logging
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from rtstage.core.arrays import Floats
-from rtstage.core.channels import ChannelChoice, choose_channel
 from rtstage.core.errors import InputError
+from rtstage.core.lines import counted
 from rtstage.files.recordings.signal import LOWEST_RATE_HZ, Signal
-from rtstage.files.recordings.timestamps import Spool, restore_gaps, steady_signal
+from rtstage.files.recordings.stream_gaps import find_stream_gaps
+from rtstage.files.recordings.timestamps import (
+    RATE_TOLERANCE,
+    Spool,
+    check_rate,
+    steady_signal,
+    with_gaps_restored,
+)
+from rtstage.files.recordings.xdf_streams import Stream, list_streams, load_streams
 from rtstage.files.text.clock import from_unix
 
-Header = dict[str, Any]  # pyxdf's form of the XML: each element is a list of its occurrences
+logger = logging.getLogger(__name__)
+
+_LONGEST_OVERLAP_S = 2.0  # a new outlet dates its first chunk back
+
+Sender = list[Stream]  # in order of time: a sender that restarts gets a new stream
 
 
 def is_xdf(path: Path, opening: bytes) -> bool:
@@ -22,129 +30,102 @@ def is_xdf(path: Path, opening: bytes) -> bool:
     return zipped or opening.startswith(b"XDF:")
 
 
-def read_xdf_signal(path: Path, wanted: str | None, rate_hz: float | None) -> Signal:
-    """The first stream, EEG before others, that has samples and a fitting channel."""
-    streams = _call_pyxdf("resolve_streams", path)
-    usable = [
-        stream
-        for stream in streams
-        if stream["channel_format"] != "string" and (rate_hz or stream["nominal_srate"] > 0)
-    ]
-    usable.sort(key=lambda s: (not _is_eeg(s), s["nominal_srate"] < LOWEST_RATE_HZ))
-    if wanted is None and any(map(_is_eeg, usable)):
-        usable = list(filter(_is_eeg, usable))
-    refusals = []
-    for stream in usable:
-        try:
-            return _read_stream(path, stream, wanted, rate_hz or stream["nominal_srate"])
-        except InputError as error:
-            refusals.append(f'Stream "{stream["name"]}": {error}')
-    found = ", ".join(f'"{stream["name"]}" ({stream["type"]})' for stream in streams) or "none"
+def read_xdf_signal(
+    path: Path, wanted: str | None, rate_hz: float | None, stream: str | None
+) -> Signal:
+    sender, *others = _senders(path, wanted, rate_hz, stream)
+    first = sender[0]
+    assert first.choice is not None
+    if others:
+        logger.warning(
+            "%s: Taking stream %s, of several that fit. `rtstage stage --stream` takes the name "
+            "or the number of another: %s.",
+            *(path, _listed([first]), _listed([other[0] for other in others])),
+        )
+    if len(sender) > 1:
+        restarts = counted(len(sender) - 1, "time")
+        logger.info('%s: Stream "%s" came back %s; joining its parts.', path, first.name, restarts)
+    rate_hz = rate_hz or first.rate_hz
+    values, stamps = Spool(), Spool()
+    for samples, stamps_s in (chunk for part in sender for chunk in part.chunks()):
+        values.extend(samples)
+        stamps.extend(stamps_s)
+    # A wrong rate, which gets its warning, must not turn into gaps as well.
+    period_s = check_rate(path, rate_hz, stamps)
+    if period_s is None or abs(period_s * rate_hz - 1) <= RATE_TOLERANCE:
+        period_s = 1 / rate_hz
+    values, gaps = find_stream_gaps(path, values, stamps, 1 / period_s)
+    signal = steady_signal(first.choice.label, rate_hz, first.units[first.choice.index], values)
+    signal = replace(signal, start=from_unix(first.raw_stamps.read(0, 1)[0]))
+    return with_gaps_restored(path, signal, values, gaps, period_s)
+
+
+def xdf_labels(
+    path: Path, wanted: str | None, rate_hz: float | None, stream: str | None
+) -> list[str]:
+    return _senders(path, wanted, rate_hz, stream)[0][0].labels
+
+
+def _senders(
+    path: Path, wanted: str | None, rate_hz: float | None, stream: str | None
+) -> list[Sender]:
+    """Those with samples and a fitting channel, from the likeliest kind of stream that has any."""
+    streams = list_streams(path)
+    usable = [one for one in streams if one.is_numeric and (rate_hz or one.rate_hz > 0)]
+    if not usable:
+        found = _listed(streams) or "none"
+        raise InputError(f"It has no stream of numbers at a regular rate. Found: {found}.")
+    named = usable if stream is None else _named(usable, stream)
+    if wanted is None and any(map(_is_eeg, named)):
+        named = list(filter(_is_eeg, named))
+    for kind in sorted(set(map(_kind, named))):
+        names = {one.name for one in named if _kind(one) == kind}
+        alike = [one for one in usable if one.name in names and _kind(one) == kind]
+        load_streams(path, alike, wanted)
+        senders = [parts for parts in _joined(alike) if any(part in named for part in parts)]
+        if senders:
+            return sorted(senders, key=lambda parts: min(part.number for part in parts))
     raise InputError(
-        " ".join(refusals) or f"It has no stream of numbers at a regular rate. Found: {found}."
+        " ".join(f'Stream "{one.name}": {one.refusal or "It has no samples."}' for one in named)
     )
 
 
-def _read_stream(path: Path, stream: Header, wanted: str | None, rate_hz: float) -> Signal:
-    collector = _Collector(wanted)
-    loaded, _ = _call_pyxdf(
-        "load_xdf", path, stream["stream_id"], on_chunk=collector, dejitter_timestamps=False
+def _named(streams: list[Stream], wanted: str) -> list[Stream]:
+    for field in ("name", "number", "source_id", "type"):
+        if found := [s for s in streams if str(getattr(s, field)).casefold() == wanted.casefold()]:
+            return found
+    raise InputError(
+        f'It has no stream "{wanted}". Give --stream the name or the number of one of: '
+        f"{_listed(streams)}."
     )
-    if not collector.chunk_sizes:
-        raise collector.refusal or InputError("It has no samples.")
-    assert collector.choice is not None
-    stamps = collector.synchronised(loaded[0]["time_stamps"])
-    unit = _channel_fields(loaded[0], "unit")[collector.choice.index]
-    signal = steady_signal(collector.choice.label, rate_hz, unit, collector.values)
-    signal = replace(signal, start=from_unix(collector.stamps.read(0, 1)[0]))
-    return restore_gaps(path, signal, collector.values, stamps)
 
 
-class _Collector:
-    """Takes the chosen channel out of each chunk, so that pyxdf never holds the whole stream.
-
-    pyxdf keeps each chunk's first and last stamp, and corrects them for clock resets.
-    """
-
-    def __init__(self, wanted: str | None) -> None:
-        self._wanted = wanted
-        self.choice: ChannelChoice | None = None
-        self.refusal: InputError | None = None  # pyxdf would take a raised one for damage
-        self.values = Spool()
-        self.stamps = Spool()
-        self.chunk_sizes: list[int] = []
-
-    def __call__(
-        self, values: Floats, stamps: Floats, header: Header, _stream_id: int
-    ) -> tuple[Floats, Floats, Header]:
-        if self.choice is None and self.refusal is None:
-            try:
-                self.choice = choose_channel(_channel_fields(header, "label"), self._wanted)
-            except InputError as error:
-                self.refusal = error
-        if self.choice is None or not len(stamps):
-            return np.empty((0, 1)), np.empty(0), header
-        samples = values[:, self.choice.index].astype(np.float64)
-        if self.choice.minus is not None:
-            samples -= values[:, self.choice.minus]
-        self.values.extend(samples)
-        self.stamps.extend(stamps)
-        self.chunk_sizes.append(len(stamps))
-        return np.empty((0, 1)), stamps[[0, -1]], header
-
-    def synchronised(self, corrected_ends: Floats) -> Spool:
-        """All the stamps, each moved as the nearer end of its chunk was."""
-        stamps = Spool()
-        for size, (first, last) in zip(
-            self.chunk_sizes, corrected_ends.reshape(-1, 2), strict=True
-        ):
-            raw = self.stamps.read(len(stamps), len(stamps) + size)
-            since, until = raw - raw[0], raw - raw[-1]
-            stamps.extend(np.where(np.abs(since) <= np.abs(until), first + since, last + until))
-        return stamps
+def _joined(streams: list[Stream]) -> list[Sender]:
+    """Like streams are one sender's if they follow each other, but not if they overlap."""
+    senders: list[Sender] = []
+    for stream in sorted((s for s in streams if len(s.values)), key=lambda s: s.chunk_ends_s[0]):
+        ended = [sender for sender in senders if _continues(stream, sender[-1])]
+        ended.sort(key=lambda s: (s[-1].source_id == stream.source_id, s[-1].chunk_ends_s[-1]))
+        if ended:
+            ended[-1].append(stream)
+        else:
+            senders.append([stream])
+    return senders
 
 
-def _call_pyxdf(function: str, path: Path, *arguments: Any, **options: Any) -> Any:
-    import pyxdf
-
-    damage = _DamageNotice(path)
-    pyxdf_logger = logging.getLogger("pyxdf.pyxdf")
-    pyxdf_logger.addFilter(damage)
-    try:
-        return getattr(pyxdf, function)(path, *arguments, **options)
-    except Exception as error:  # a damaged file can raise nearly anything
-        raise InputError(f"It is a damaged XDF file ({error or type(error).__name__}).") from error
-    finally:
-        pyxdf_logger.removeFilter(damage)
+def _continues(stream: Stream, earlier: Stream) -> bool:
+    fields = ("name", "type", "rate_hz", "labels", "units")
+    is_later = stream.chunk_ends_s[0] > earlier.chunk_ends_s[-1] - _LONGEST_OVERLAP_S
+    return bool(is_later) and all(getattr(stream, key) == getattr(earlier, key) for key in fields)
 
 
-class _DamageNotice(logging.Filter):
-    """One plain warning in place of pyxdf's remarks and tracebacks."""
-
-    def __init__(self, path: Path) -> None:
-        super().__init__()
-        self._path = path
-        self._given = False
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.ERROR and not self._given:
-            self._given = True
-            logging.getLogger(__name__).warning(
-                "%s: It is damaged or cut short; reading what is sound.", self._path
-            )
-        return False
+def _is_eeg(stream: Stream) -> bool:
+    return stream.type.casefold() in ("eeg", "exg")
 
 
-def _is_eeg(stream: Header) -> bool:
-    return (stream["type"] or "").casefold() in ("eeg", "exg")
+def _kind(stream: Stream) -> tuple[bool, bool]:
+    return not _is_eeg(stream), stream.rate_hz < LOWEST_RATE_HZ
 
 
-def _channel_fields(header: Header, field: str) -> list[str]:
-    """That field of every channel's description, blank where there is none."""
-    count = int(header["info"]["channel_count"][0])
-    try:
-        described = header["info"]["desc"][0]["channels"][0]["channel"]
-        fields = [((channel or {}).get(field) or [""])[0] or "" for channel in described]
-    except (TypeError, KeyError, IndexError, AttributeError):
-        fields = []
-    return (fields + [""] * count)[:count]
+def _listed(streams: list[Stream]) -> str:
+    return ", ".join(f'{stream.number} "{stream.name}" ({stream.type})' for stream in streams)

@@ -3,16 +3,18 @@
 import codecs
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from io import TextIOWrapper
 from pathlib import Path
 from typing import TextIO
 
 from rtstage.core.errors import InputError
-from rtstage.files.text.archive import open_bytes
+from rtstage.files.text.archive import open_bytes, unpacked_size
 
 LONGEST_LINE = 1 << 17  # characters
+_BLOCK_CHARACTERS = 1 << 20
+_QUICK_MEGABYTES = 100
 _OPENING_BYTES = 4096
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -46,10 +48,34 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
                     f"Line {number} is over {LONGEST_LINE:,} characters long. "
                     "A table needs a line for each sample or epoch, not for each channel."
                 )
-            # Tabs are kept, since they may part empty cells.
-            text = line.replace("\0", "").strip(" \n\x1a\ufeff\xa0")
-            if text.strip(' \t,;"`'):
+            if text := tidy(line):
                 yield number, text
+
+
+def tidy(line: str) -> str:
+    """Empty for a blank row. Tabs are kept, since they may part empty cells."""
+    text = line.replace("\0", "").strip(" \n\x1a\ufeff\xa0")
+    return text if text.strip(' \t,;"`') else ""
+
+
+def read_blocks(path: Path) -> Iterator[bytes]:
+    """Whole lines as UTF-8, many at a time, with a bar for a large file.
+
+    Each block ends with a newline. A line of more than `LONGEST_LINE` may be cut in two.
+    """
+    megabytes = unpacked_size(path) // 10**6
+    with open_text(path) as file, ExitStack() as stack:
+        bar = None
+        if megabytes >= _QUICK_MEGABYTES:
+            from rtstage.core.progress import progress_bar
+
+            bar = stack.enter_context(progress_bar("", megabytes))
+            bar.say(f"Reading {megabytes:,} MB of text")
+        while block := file.read(_BLOCK_CHARACTERS):
+            block += file.readline(LONGEST_LINE)
+            yield (block if block.endswith("\n") else block + "\n").encode()
+            if bar is not None:
+                bar.reach(file.buffer.tell() // 10**6)
 
 
 def is_in_code_page(path: Path) -> bool:

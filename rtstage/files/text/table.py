@@ -165,12 +165,17 @@ def _records(path: Path) -> Iterator[tuple[int, str]]:
     lines = read_lines(path)
     for number, line in lines:
         record = line
-        while record.count('"') % 2 and _OPEN_QUOTE.search(record):
+        while opens_quotation(record):
             following = next(lines, None)
             if following is None or len(record) + len(following[1]) >= LONGEST_LINE:
                 raise InputError(f"Line {number} opens a quotation that is never closed.")
             record += " " + following[1]
         yield number, record
+
+
+def opens_quotation(line: str) -> bool:
+    """Whether a quoted cell runs on to the next line."""
+    return line.count('"') % 2 == 1 and _OPEN_QUOTE.search(line) is not None
 
 
 def _split(line: str, separator: str) -> list[str]:

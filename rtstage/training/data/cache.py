@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import sys
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -19,6 +20,7 @@ from rtstage.training.data.night_files import NightFiles
 logger = logging.getLogger(__name__)
 
 _LIBRARIES = ("numpy", "numba", "edfio", "pyxdf", "PyWavelets")
+LARGEST_BYTES = 10**9  # some thousands of nights
 
 
 class Extracted(NamedTuple):
@@ -37,6 +39,8 @@ class Cache:
         try:
             notices = json.loads((self._folder / f"{key}.json").read_bytes())
             table = read_feature_table(self._folder / f"{key}.npz")
+            with suppress(OSError):
+                (self._folder / f"{key}.npz").touch()  # so that `trim` sees it was used
             return Extracted(table, [(int(level), str(text)) for level, text in notices])
         except (ValueError, TypeError, OSError):
             return None
@@ -51,6 +55,17 @@ class Cache:
         except (ValueError, OSError) as error:
             self._writable = False
             logger.warning("Features are not cached; set RTSTAGE_CACHE to a folder. %s", error)
+
+    def trim(self) -> None:
+        """Remove the entries that were used longest ago, until the rest fit."""
+        with suppress(OSError):  # another run may be trimming too
+            tables = {path: path.stat() for path in self._folder.glob("[0-9a-f]" * 64 + ".npz")}
+            size = 0
+            for path in sorted(tables, key=lambda path: -tables[path].st_mtime_ns):
+                size += tables[path].st_size
+                if size > LARGEST_BYTES:
+                    path.with_suffix(".json").unlink(missing_ok=True)
+                    path.unlink(missing_ok=True)
 
 
 def cache_key(night: NightFiles, sets: tuple[str, ...], epoch_seconds: int) -> str:

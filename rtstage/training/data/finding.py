@@ -11,6 +11,7 @@ from zipfile import BadZipFile, ZipFile
 
 from rtstage.core.errors import InputError
 from rtstage.files.night_folder.layout import EEG_FILE
+from rtstage.files.recordings.zmax import zmax_files
 from rtstage.training.data.layouts import describe, is_hypnogram, is_passed_over
 from rtstage.training.data.manifest import is_manifest, read_manifest
 from rtstage.training.data.night_files import (
@@ -96,7 +97,7 @@ def _in_folder(folder: Path, reading: Reading, visited: set[Path]) -> Iterator[N
     names = {path.name for path in entries}
     if _MANIFEST in names:
         yield from read_manifest(folder / _MANIFEST, reading)
-    elif EEG_FILE in names:
+    elif EEG_FILE in names or zmax_files(folder):
         yield describe(folder, reading)
     else:
         for path in entries:

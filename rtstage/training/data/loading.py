@@ -17,6 +17,7 @@ from rtstage.core.stages import UNUSABLE
 from rtstage.files.hypnograms.hypnogram import read_hypnogram
 from rtstage.files.recordings.formats import open_recording
 from rtstage.files.tables import FeatureTable, read_feature_table
+from rtstage.offline import advise_on_channel
 from rtstage.training.data.cache import Cache, Extracted, cache_key
 from rtstage.training.data.extract import extract_table
 from rtstage.training.data.night_files import NightFiles
@@ -91,6 +92,8 @@ def _read_all(
             else:
                 cache.put(key, extracted := Extracted(outcome.value, outcome.notices))
                 yield night, extracted
+    if pending:
+        cache.trim()
 
 
 def _extract(night: NightFiles, sets: tuple[str, ...], epoch_seconds: int) -> FeatureTable:
@@ -103,6 +106,7 @@ def _extract(night: NightFiles, sets: tuple[str, ...], epoch_seconds: int) -> Fe
     recording = open_recording(night.path, night.reading)
     table = extract_table(recording, sets=sets, epoch_seconds=epoch_seconds, hypnogram=hypnogram)
     logger.info("%s: Taking %s.", night.path, recording.describe())
+    advise_on_channel(recording, how, table.verdicts.tolist())
     asleep = np.flatnonzero(np.isin(table.stages, ("W", *UNUSABLE), invert=True))
     if night.trim_wake and len(asleep):
         margin = _WAKE_KEPT_S // epoch_seconds

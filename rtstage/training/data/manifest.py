@@ -21,7 +21,9 @@ _HEADINGS = {
     "hypnogram": r"(hypno(gram)?|stages|labels|scoring|annotations?)(_?(file|path))?",
     "subject": r"(subject|person|participant|patient)(_?id)?|pid",
     "channel": "channel",
+    "stream": "stream",
     "codes": "codes",
+    "column": "column",
     "unit": "unit",
     "scale": "scale",
     "rate": "rate",
@@ -41,7 +43,7 @@ def is_manifest(path: Path) -> bool:
 
 
 def read_manifest(path: Path, reading: Reading) -> list[NightFiles]:
-    """A row's own channel, codes, unit, scale or rate takes the place of the option's."""
+    """A row's own channel, codes and so on take the place of the options."""
     header, rows = read_text_table(path)
     with naming(path):
         columns = _columns(header)
@@ -95,6 +97,8 @@ def _reading(row: dict[str, str], options: Reading, text: TextFile) -> Reading:
     return replace(
         options,
         channel=row.get("channel", options.channel),
+        stream=row.get("stream", options.stream),
+        column=row.get("column", options.column),
         codes=row.get("codes", options.codes),
         unit=row.get("unit", options.unit),
         scale=number("scale", options.scale),

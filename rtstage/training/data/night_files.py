@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtstage.files.night_folder.layout import EPOCHS_FILE
-from rtstage.files.recordings.formats import signal_file
+from rtstage.files.recordings.formats import signal_files
 from rtstage.training.options import Reading
 
 TABLE_SUFFIX = ".npz"
-SIGNAL_SUFFIXES = (".edf", ".bdf", ".xdf", ".rec")
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+SIGNAL_SUFFIXES = (".edf", ".bdf", ".xdf", ".rec", ".vhdr", ".set", ".fif")
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".zip")
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,9 @@ class NightFiles:
     def files(self) -> list[Path]:
         """Those that its table is made from."""
         if self.hypnogram is None:
-            return [signal_file(self.path)]
+            return signal_files(self.path)
         stages = self.hypnogram / EPOCHS_FILE if self.hypnogram.is_dir() else self.hypnogram
-        return [signal_file(self.path), stages]
+        return [*signal_files(self.path), stages]
 
 
 def inputs_of(nights: Iterable[NightFiles]) -> list[Path]:

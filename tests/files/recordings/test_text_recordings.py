@@ -96,6 +96,22 @@ def test_brainflow(file, width, label):
     assert_array_equal(samples_of(file), FP1)
 
 
+@pytest.mark.parametrize("width", [7, 8, 11])
+def test_a_brainflow_board_as_wide_as_a_muse_gets_no_labels_and_keeps_its_channels(file, width):
+    columns = [COUNT % 256, *[C3] * (width - 4), FP1, UNIX + COUNT / 250, COUNT * 0]
+    write_table(file, "", *columns, separator="\t")
+    assert_array_equal(samples_of(file, channel=str(width - 4)), FP1)
+    with pytest.raises(InputError, match='No channel "AF7"'):
+        samples_of(file, channel="AF7")
+
+
+@pytest.mark.parametrize("first", [SECONDS, COUNT], ids=["times", "counter"])
+def test_a_row_of_totals_is_no_sample(file, caplog, first):
+    write_table(file, "n,Fp1" if first is COUNT else "time,Fp1", [*first, "Total"], [*FP1, 99])
+    assert_array_equal(samples_of(file, rate=RATE), FP1)
+    assert not caplog.text
+
+
 def test_openbci_with_zeros_in_place_of_names(file):
     title = "%OpenBCI Raw EEG Data\n%Number of channels = 8\n%Sample Rate = 256 Hz\n" + "0, " * 9
     write_table(file, f"{title}0", COUNT % 256, FP1, *[C3] * 7, (UNIX + SECONDS) * 1000)

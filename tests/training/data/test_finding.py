@@ -149,3 +149,12 @@ def test_nsrr_scorings_are_found_beside_their_recordings_or_in_the_mirrored_tree
     touch(tmp_path, "edfs/shhs1/c.edf", "annotations-events-nsrr/shhs1/c-nsrr.xml")
     expected = [("a", "a-nsrr.xml", "a"), ("b", "b-profusion.xml", "b"), ("c", "c-nsrr.xml", "c")]
     assert found(tmp_path) == found(*tmp_path.glob("[ab][.-]*"), tmp_path / "edfs") == expected
+
+
+def test_a_zmax_folder_and_a_recording_in_several_files_are_one_night_each(tmp_path):
+    touch(tmp_path, "ann/EEG L.edf", "ann/EEG R.edf", "ann/BATT.edf", "ann/hypnogram.txt")
+    touch(tmp_path, "bob.vhdr", "bob.vmrk", "bob.eeg", "bob.hypnogram.xlsx")
+    assert found(tmp_path) == [
+        ("ann", "hypnogram.txt", "ann"),
+        ("bob", "bob.hypnogram.xlsx", "bob"),
+    ]

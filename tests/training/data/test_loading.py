@@ -145,3 +145,18 @@ def test_clock_times_align_with_a_recording_whose_date_is_withheld(tmp_path):
     write_edf(tmp_path / "a.edf", {"Fpz": eeg(120)}, starttime=time(23, 59))
     (tmp_path / "a.hypnogram.txt").write_text("time,stage\n23:59:30,W\n00:00:00,N1\n00:00:30,N2")
     assert load(tmp_path)[0].stages.tolist() == ["UNS", "W", "N1", "N2"]
+
+
+def test_the_cache_drops_what_was_used_longest_ago(tmp_path, stored, monkeypatch):
+    nights = [write_night(tmp_path, name) for name in "abc"]
+    entries = []
+    for age, night in enumerate(nights[:2]):
+        load(night)
+        (entry,) = set(stored.glob("*.npz")) - set(entries)
+        os.utime(entry, (age, age))
+        entries.append(entry)
+    (stored / "mine.npz").write_bytes(bytes(100_000))
+    monkeypatch.setattr(cache, "LARGEST_BYTES", 2.5 * entry.stat().st_size)
+    load(nights[0], nights[2])
+    assert [entry.exists() for entry in entries] == [True, False]
+    assert len(list(stored.iterdir())) == 5

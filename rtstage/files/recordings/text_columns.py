@@ -1,0 +1,171 @@
+"""The chosen channel and the times of a text recording, read in one pass."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtstage.core.arrays import Floats
+from rtstage.core.errors import InputError
+from rtstage.files.recordings.text_layout import Layout
+from rtstage.files.recordings.timestamps import Spool
+from rtstage.files.text.clock import DAY_S, clock_seconds
+from rtstage.files.text.decoding import LONGEST_LINE, read_blocks, tidy
+from rtstage.files.text.scanning import scan_lines
+from rtstage.files.text.table import Row, TextFile, is_total, opens_quotation
+
+logger = logging.getLogger(__name__)
+
+_ROWS_AT_ONCE = 4096
+_FOOTER_LINES = 8
+_MISSING = ("", "na", "n/a", "#n/a", "null", "none")
+_MOST_UNREADABLE = 0.001  # a serial log has a garbled line now and then
+_NO_ROW = math.inf
+
+
+class Columns:
+    def __init__(self, text: TextFile, layout: Layout, column: int, minus: int | None) -> None:
+        self.values = Spool()
+        self.stamps = Spool()
+        self._text = text
+        self._layout = layout
+        self._column = column
+        self._minus = minus
+        self._above = [row.cells for row in text.head if row.line < layout.first_line]
+        self._unreadable = 0
+        self._first_fault = ""
+        self._last_clock = 0.0
+        self._midnights = 0
+
+        for index in (column, minus, layout.time_column):
+            if index is not None:
+                text.check_numbers(index)
+        for block in self._blocks():
+            self._keep(*block[block[:, 0] != _NO_ROW].T)
+            if self._unreadable > 3 + _MOST_UNREADABLE * len(self.values) + _ROWS_AT_ONCE / 10:
+                break  # the rest will not make up for it
+        if self._unreadable > 3 + _MOST_UNREADABLE * len(self.values):
+            raise InputError(
+                f"{self._first_fault}, and so on for {self._unreadable} of the first "
+                f"{len(self.values):,} rows. Check its separator and decimal mark."
+            )
+        if self._unreadable:
+            logger.warning(
+                "%s: %s. Values that could not be read, %d in all, count as missing.",
+                *(text.path, self._first_fault, self._unreadable),
+            )
+
+    def _blocks(self) -> Iterator[Floats]:
+        """Rows × (value, stamp). The compiled parser takes the lines that it can."""
+        number = 1
+        for content in read_blocks(self._text.path):
+            starts, block = self._scan(content)
+            skipped = min(max(self._layout.first_line - number, 0), len(block))
+            for first in range(skipped, len(block), _ROWS_AT_ONCE):
+                rows = block[first : first + _ROWS_AT_ONCE]
+                for index in (first + np.flatnonzero(np.isinf(rows[:, 0]))).tolist():
+                    line = content[starts[index] : starts[index + 1]].decode()
+                    if len(line) >= LONGEST_LINE or opens_quotation(line):
+                        yield block[first:index]
+                        yield from self._row_by_row(self._text.rows(number + index))
+                        return
+                    line = tidy(line)
+                    row = self._text.row(number + index, line) if line else None
+                    block[index] = (_NO_ROW, 0) if row is None else self._parse(row)
+                yield rows
+            number += len(block)
+
+    def _scan(self, content: bytes) -> tuple[NDArray[np.int64], Floats]:
+        """Where each line starts, and its value and stamp; the value is infinite if not clean."""
+        text, layout = np.frombuffer(content, np.uint8), self._layout
+        starts = np.concatenate(([0], np.flatnonzero(text == ord("\n")) + 1))
+        numbers = np.zeros((len(starts) - 1, 3))
+        columns = (self._column, self._minus, layout.time_column)
+        scan_lines(
+            text,
+            ord(self._text.separator or "\n"),
+            ord("," if self._text.decimal_comma else "."),
+            layout.width,
+            np.array([-1 if column is None else column for column in columns], np.int64),
+            layout.time_is_clock,
+            starts,
+            numbers,
+        )
+        is_unclean = np.isinf(numbers[:, 0]) | (np.diff(starts) >= LONGEST_LINE)
+        is_unclean[-_FOOTER_LINES:] = True  # a row of totals can look clean
+        numbers[is_unclean] = np.inf, 0, 0
+        return starts, np.column_stack((numbers[:, 0] - numbers[:, 1], numbers[:, 2]))
+
+    def _row_by_row(self, rows: Iterable[Row]) -> Iterator[Floats]:
+        parsed = map(self._parse, rows)
+        while block := list(islice(parsed, _ROWS_AT_ONCE)):
+            yield np.array(block)
+
+    def _parse(self, row: Row) -> tuple[float, float]:
+        is_event = self._layout.has_event_rows and not _cell(row, self._column).strip()
+        # Appending to a file repeats its header.
+        if is_event or row.cells in self._above or is_total(row):
+            return _NO_ROW, 0
+        return self._value(row), self._stamp(row)
+
+    def _keep(self, values: Floats, stamps: Floats) -> None:
+        if self._layout.time_column is not None and len(stamps):
+            is_known = ~np.isnan(stamps)
+            values[~is_known] = np.nan
+            if self._layout.time_is_clock and is_known.any():
+                stamps[is_known] = self._past_midnights(stamps[is_known])
+            self.stamps.extend(stamps if is_known.all() else self._fill(stamps))
+        self.values.extend(values)
+
+    def _past_midnights(self, clocks: Floats) -> Floats:
+        is_new_day = (clocks < DAY_S) & (np.diff(clocks, prepend=self._last_clock) < -DAY_S / 2)
+        midnights = self._midnights + np.cumsum(is_new_day)
+        self._last_clock, self._midnights = clocks[-1], midnights[-1]
+        return clocks + DAY_S * midnights
+
+    def _value(self, row: Row) -> float:
+        if len(row.cells) > self._layout.width and "".join(row.cells[self._layout.width :]).strip():
+            return self._fault(f"Line {row.line} has more values than the lines before it")
+        value = self._number(row, self._column)
+        return value if self._minus is None else value - self._number(row, self._minus)
+
+    def _number(self, row: Row, column: int) -> float:
+        if column >= len(row.cells):
+            return self._fault(f"Line {row.line} is cut short")
+        cell = row.cells[column]
+        if (number := self._text.number(cell)) is not None:
+            return number if math.isfinite(number) else math.nan
+        if cell.strip().casefold() in _MISSING:
+            return math.nan
+        return self._fault(f'Line {row.line}: "{cell.strip()[:40]}" is no number')
+
+    def _stamp(self, row: Row) -> float:
+        if (column := self._layout.time_column) is None:
+            return math.nan
+        if not self._layout.time_is_clock:
+            return self._number(row, column)
+        clock = clock_seconds(_cell(row, column))
+        return (
+            self._fault(f"Line {row.line} has no time that can be read") if clock is None else clock
+        )
+
+    def _fill(self, stamps: Floats) -> Floats:
+        """A row without a time takes that of the next, as if the two came in one burst."""
+        known = np.flatnonzero(~np.isnan(stamps))
+        if not len(known):
+            count = len(self.stamps)
+            return np.full(len(stamps), self.stamps.read(count - 1, count)[0] if count else 0.0)
+        following = np.searchsorted(known, np.arange(len(stamps))).clip(max=len(known) - 1)
+        return stamps[known].take(following)
+
+    def _fault(self, description: str) -> float:
+        self._unreadable += 1
+        self._first_fault = self._first_fault or description
+        return math.nan
+
+
+def _cell(row: Row, column: int) -> str:
+    return row.cells[column] if column < len(row.cells) else ""
