@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,7 @@ _MAX_BUFFERED_SAMPLES = 1 << 20
 
 def load(*, lan: bool = False) -> Any:
     """The pylsl module. Only a process's first call decides how far discovery reaches."""
-    if "pylsl" not in sys.modules:
-        _configure(lan=lan)
+    shipped = None if "pylsl" in sys.modules else _configure(lan=lan)
     try:
         import pylsl
     except (RuntimeError, OSError) as error:
@@ -27,10 +27,15 @@ def load(*, lan: bool = False) -> Any:
             "(https://github.com/sccn/liblsl/releases, or `conda install -c conda-forge liblsl`), "
             "and set PYLSL_LIB to its path."
         ) from error
+    if shipped is not None and not str(shipped).isascii():
+        # On Windows liblsl cannot open such a path, and would search the whole network.
+        with suppress(NotImplementedError, AttributeError):  # an older liblsl
+            pylsl.set_config_content(shipped.read_text(encoding="ascii"))
     return pylsl
 
 
-def _configure(*, lan: bool) -> None:
+def _configure(*, lan: bool) -> Path | None:
+    """The shipped configuration, unless the user has one."""
     # In liblsl's own order. It falls back on multicast if the file named does not exist.
     places = (
         Path(os.environ.get("LSLAPICFG", "")),
@@ -40,10 +45,12 @@ def _configure(*, lan: bool) -> None:
     )
     own = next((place for place in places if os.access(place, os.R_OK) and place.is_file()), None)
     if own is None:
-        name = "lsl_lan.cfg" if lan else "lsl_private.cfg"
-        os.environ["LSLAPICFG"] = str(Path(__file__).with_name(name))
-    elif lan:
+        shipped = Path(__file__).with_name("lsl_lan.cfg" if lan else "lsl_private.cfg")
+        os.environ["LSLAPICFG"] = str(shipped)
+        return shipped
+    if lan:
         logger.warning("--lan changes nothing, because your own %s governs LSL.", own)
+    return None
 
 
 def buffer_seconds(rate_hz: float) -> int:
