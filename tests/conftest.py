@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 # Before pylsl loads; child processes inherit it.
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_api.cfg"))
+os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # the tests leave this machine's power settings alone
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 

@@ -8,13 +8,13 @@ from datetime import datetime, timedelta
 from queue import SimpleQueue
 from typing import NamedTuple
 
+from rtstage.acquire.channel_picker import ChannelPicker
 from rtstage.acquire.placement import Segment
 from rtstage.acquire.ring import Ring
-from rtstage.acquire.scaling import Scaling
 from rtstage.acquire.silence import SILENCE_S
-from rtstage.acquire.source import READ_TIMEOUT_S, Chunk, Connection, Source, clock_s
+from rtstage.acquire.source import READ_TIMEOUT_S, Chunk, Connection, Source, SourceInfo, clock_s
 from rtstage.acquire.timeline import Timeline
-from rtstage.core.units import describe_signal
+from rtstage.core.lines import error_text
 
 logger = logging.getLogger(__name__)
 
@@ -23,6 +23,7 @@ _ALERT_S = 0.03
 _SLOW_READS_BEFORE_RESTING = 8  # only a source that keeps real time can be foreseen
 _REOPEN_INTERVAL_S = 0.5
 _LONGEST_BACKLOG_S = 10.0
+_LAST_READS_S = 1.0
 
 
 class Beginning(NamedTuple):
@@ -38,22 +39,30 @@ class Acquisition:
     def __init__(
         self,
         source: Source,
-        scaling: Scaling,
         make_timeline: Callable[[Beginning], Timeline],
+        *,
+        is_channel_named: bool = False,
     ) -> None:
-        self.info, self.scaling = source.info, scaling
+        self.channels = ChannelPicker(source.info, is_named=is_channel_named)
         self.ring = Ring()
         self.state: Connection = "connected"
         self.beginning: Beginning | None = None
         self.timeline: Timeline | None = None
         self.reconnections = 0
+        self.failure: str | None = None  # the source's own exception, until samples come again
         self._source, self._make_timeline = source, make_timeline
         self._is_stopping = self._is_new_connection = False
         self._silent_s = self._heard_s = 0.0
         self._slow_reads = 0
         self._reopener: threading.Thread | None = None
         self._reopened: SimpleQueue[Source] = SimpleQueue()
-        self._has_told_unit = self._has_told_rate = False
+        self._has_told_rate = False
+        self._told_failures: set[str] = set()
+
+    @property
+    def info(self) -> SourceInfo:
+        """Its channel is final once there is a `beginning`."""
+        return self.channels.info
 
     def stop(self) -> None:
         """Safe in a signal handler."""
@@ -63,29 +72,49 @@ class Acquisition:
         try:
             while not self._is_stopping and not self._source.is_finished:
                 self._step()
+            self._read_the_rest()
+            self._place(self.channels.flush())
             if self.timeline is not None:
-                self._hand_on(self.scaling.convert(self.timeline.flush()))
-                self._hand_on(self.scaling.flush())
+                self._hand_on(self.timeline.flush())
         finally:
             self.ring.close()
-            self._source.close()
+            self._close(self._source)
+            self._discard_replacement()
 
-    def _step(self) -> None:
+    def _step(self) -> Chunk | None:
         began_s = clock_s()
         chunk = self._read()
         if chunk is None:
             # Time for which this process was itself stalled is not the source's silence.
             self._silent_s += min(clock_s() - began_s, 2 * READ_TIMEOUT_S)
-            segments = self.timeline.tick(clock_s()) if self.timeline else []
+            self._place(self.channels.tick(clock_s()))
+            self._hand_on(self.timeline.tick(clock_s()) if self.timeline else [])
             self._cope_with_silence()
         else:
-            self.timeline = self.timeline or self._begin(chunk)
-            segments = self.timeline.push(chunk._replace(reconnected=self._is_new_connection))
+            self._place(self.channels.take(chunk._replace(reconnected=self._is_new_connection)))
             if self.state != "connected":
                 logger.info("%s is back after %.0f s.", self.info.name, self._silent_s)
             self.state, self._silent_s, self._is_new_connection = "connected", 0.0, False
-        self._hand_on(self.scaling.convert(segments))
-        self._tell_findings()
+            self.failure = None
+            self._discard_replacement()
+        self._tell_rate()
+        return chunk
+
+    def _read_the_rest(self) -> None:
+        """A night that is ended during a stall keeps what came in it."""
+        deadline_s = time.monotonic() + _LAST_READS_S
+        while self.state == "connected" and self.timeline and not self.ring.is_closed:
+            if self._source.is_finished or time.monotonic() > deadline_s:
+                return
+            chunk = self._step()
+            if chunk is None or not self.timeline.is_behind:
+                return
+
+    def _place(self, chunks: list[Chunk]) -> None:
+        for chunk in chunks:
+            if self.timeline is None:
+                self.timeline, chunk = self._begin(chunk), chunk._replace(reconnected=False)
+            self._hand_on(self.timeline.push(chunk))
 
     def _read(self) -> Chunk | None:
         if self._source.is_lost:
@@ -99,21 +128,28 @@ class Acquisition:
             rest_s = self._heard_s + wanted / rate_hz - _ALERT_S - clock_s()
             if rest_s > 0:
                 time.sleep(rest_s)
-        chunk = self._source.read(wanted)
-        if chunk is not None:
-            self._slow_reads += 1
-            if len(chunk.samples) / rate_hz > 2 * (chunk.arrival_s - self._heard_s) + _CHUNK_S:
-                self._slow_reads = 0
-            self._heard_s = chunk.arrival_s
+        try:
+            chunk = self._source.read(wanted)
+        except Exception as error:
+            self.failure = self._tell_failure(error)
+            self._close(self._source)
+            self._source.is_lost = True
+            return None
+        if chunk is None or not len(chunk.samples):
+            return None
+        self._slow_reads += 1
+        if len(chunk.samples) / rate_hz > 2 * (chunk.arrival_s - self._heard_s) + _CHUNK_S:
+            self._slow_reads = 0
+        self._heard_s = chunk.arrival_s
         return chunk
 
     def _begin(self, chunk: Chunk) -> Timeline:
         age_s = len(chunk.samples) / self.info.rate_hz / self.info.speed
+        age_s = min(age_s, _LONGEST_BACKLOG_S) + clock_s() - chunk.arrival_s
         self.beginning = Beginning(
-            datetime.now().astimezone() - timedelta(seconds=min(age_s, _LONGEST_BACKLOG_S)),
+            datetime.now().astimezone() - timedelta(seconds=age_s),
             None if chunk.stamps_s is None else float(chunk.stamps_s[0]),
         )
-        self._is_new_connection = False
         return self._make_timeline(self.beginning)
 
     def _hand_on(self, segments: list[Segment]) -> None:
@@ -124,7 +160,7 @@ class Acquisition:
                 logger.warning("Staging cannot keep up. What does not fit the buffer is a gap.")
 
     def _cope_with_silence(self) -> None:
-        if self._source.is_finished:
+        if self._source.is_finished or self._is_stopping:
             return
         if self._source.is_lost and self.state != "reconnecting":
             self.state = "reconnecting"
@@ -136,12 +172,14 @@ class Acquisition:
                 self.info.name,
                 SILENCE_S,
             )
-        if not self._reopened.empty():
-            self._source.close()
+        if self.state == "connected":
+            self._discard_replacement()
+        elif not self._reopened.empty():
+            self._close(self._source)
             self._source, self._is_new_connection = self._reopened.get(), True
             self._reopener = None
             self.reconnections += 1
-        elif self.state != "connected" and not (self._reopener and self._reopener.is_alive()):
+        elif not (self._reopener and self._reopener.is_alive()):
             # On another thread, because a search or a handshake must not make an UNS late.
             self._reopener = threading.Thread(target=self._reopen, name="reopen", daemon=True)
             self._reopener.start()
@@ -150,20 +188,37 @@ class Acquisition:
         old, since_s = self._source, self._silent_s
         if not self._reopened.empty():
             return
-        source = old.reopen(since_s)
+        try:
+            source = old.reopen(since_s)
+        except Exception as error:
+            source, self.failure = None, self._tell_failure(error)
         if source is None:
             time.sleep(_REOPEN_INTERVAL_S)
         elif self.state == "connected" or self._is_stopping:
-            source.close()
+            self._close(source)
         else:
             self._reopened.put(source)
 
-    def _tell_findings(self) -> None:
-        info, unit = self.info, self.scaling.unit
-        if unit is not None and not self._has_told_unit:
-            self._has_told_unit = True
-            taken = describe_signal(info.channel, unit, info.rate_hz)
-            logger.info("Staging %s: %s.", info.name, taken)
+    def _discard_replacement(self) -> None:
+        """The connection that it was meant to replace has recovered."""
+        while not self._reopened.empty():
+            self._close(self._reopened.get())
+
+    def _close(self, source: Source) -> None:
+        try:
+            source.close()
+        except Exception as error:
+            self._tell_failure(error)
+
+    def _tell_failure(self, error: Exception) -> str:
+        text = error_text(error)
+        if type(error).__name__ not in self._told_failures:
+            self._told_failures.add(type(error).__name__)
+            logger.warning("The connection to %s failed (%s).", self.info.name, text)
+        return text
+
+    def _tell_rate(self) -> None:
+        info = self.info
         if self.timeline and self.timeline.measured_rate_hz and not self._has_told_rate:
             self._has_told_rate = True
             logger.warning(

@@ -1,5 +1,6 @@
 """Find the LSL stream that the user means."""
 
+import re
 import time
 from typing import Any, NamedTuple
 
@@ -79,20 +80,30 @@ class Search:
 
     def not_found(self, waited_s: float) -> InputError:
         found = ", ".join(map(str, self.seen)) or "none"
+        likely = [
+            f'"{stream.name}"'
+            for stream in self._sources()
+            if not stream.is_text and re.search("eeg|exg", f"{stream.name} {stream.type}", re.I)
+        ]
+        advice = "Start the headband's bridge"
+        if likely:
+            advice = f"Give --stream {' or '.join(dict.fromkeys(likely))}"
         return InputError(
             f'No LSL stream named or typed "{self.wanted}" on '
             f"{'the network' if self._lan else 'this machine'} after {waited_s:g} s. "
-            f"Found: {found}. Start the headband's bridge"
+            f"Found: {found}. {advice}"
             f"{'' if self._lan else ', or add --lan to search the network'}."
         )
 
     def close(self) -> None:
         self._resolver = None
 
+    def _sources(self) -> list[Stream]:
+        return [s for s in self.seen if not s.source_id.startswith(liblsl.OUTPUT_ID_PREFIX)]
+
     def _matches(self) -> list[Stream]:
         self.seen = _sorted(self._resolver.results())
-        wanted = self.wanted.casefold()
-        sources = [s for s in self.seen if not s.source_id.startswith(liblsl.OUTPUT_ID_PREFIX)]
+        wanted, sources = self.wanted.casefold(), self._sources()
         matches = (
             [s for s in sources if s.name == self.wanted]
             or [s for s in sources if s.name.casefold() == wanted]

@@ -110,6 +110,8 @@ class LslSource(Source):
             rate_hz=request.rate_hz or stream.rate_hz,
             speed=_positive(facts.child_value("speed"), 1.0),
             simulated=facts.child_value("simulated") == "True",
+            labels=tuple(labels),
+            units=tuple(units),
         )
         self._samples_left = _positive(facts.child_value("samples"), math.inf)
         # A replay starts its stamps when the first listener comes, so its last is no earlier.
@@ -132,7 +134,7 @@ class LslSource(Source):
             return None
         self._samples_left -= len(stamps_s)
         self._last_stamp_s, self.is_finished = stamps_s[-1], self._samples_left <= 0
-        return Chunk(pick(rows, self._choice), stamps_s.copy(), arrival_s)
+        return Chunk(pick(rows, self._choice), stamps_s.copy(), arrival_s, rows=rows.copy())
 
     def reopen(self, silent_s: float) -> Source | None:
         mine, others = self._stream, self._request.others
@@ -164,7 +166,7 @@ class LslSource(Source):
 
 
 def _signal(info: SourceInfo) -> tuple[object, ...]:
-    return info.rate_hz, info.channel, info.declared_unit
+    return info.rate_hz, info.channel, info.declared_unit, info.labels, info.units
 
 
 def _positive(text: str, default: float) -> float:

@@ -1,5 +1,6 @@
 """Where samples belong in the night, and when results are due."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,17 @@ import numpy as np
 from rtstage.acquire.source import Chunk
 from rtstage.core.arrays import Floats
 from rtstage.dsp.quarters import quarters_within, samples_before
+
+
+class Backlog(NamedTuple):
+    """Samples went on coming while this process stood still, and lay in the source's buffer."""
+
+    since_s: float
+    first_sample: int
+    period_s: float  # between two arrivals
+
+    def arrival_s(self, sample: int) -> float:
+        return self.since_s + max(sample - self.first_sample, 0) * self.period_s
 
 
 class Segment(NamedTuple):
@@ -17,6 +29,17 @@ class Segment(NamedTuple):
     poor_contact: bool
     arrival_s: float
     drift_s: float  # clock time since the start of the night, less signal time
+    backlog: Backlog | None = None
+    newest_sample: int = 0  # of those that came with it, from a source that keeps real time
+
+    def received_s(self, sample: int) -> float:
+        """When the night up to `sample` had reached this computer, read or not."""
+        return min(self.arrival_s, self.backlog.arrival_s(sample) if self.backlog else math.inf)
+
+    def measured_s(self, sample: int, rate_hz: float) -> float:
+        """When it had been measured, at the latest."""
+        later_s = max(self.newest_sample - sample, 0) / rate_hz
+        return min(self.received_s(sample), self.arrival_s - later_s)
 
 
 class Schedule(NamedTuple):

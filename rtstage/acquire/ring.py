@@ -9,6 +9,7 @@ from rtstage.acquire.placement import Segment
 
 _CAPACITY = 1 << 19  # 34 minutes at 256 Hz
 _PATIENCE_S = 1.0  # the source's own buffer covers this long
+_WAITS = 10
 _NOTHING = np.empty(0)
 
 
@@ -27,10 +28,7 @@ class Ring:
         capacity, first, rest = len(self._buffer), segment.first_sample, segment.samples
         with self._changed:
             while True:
-                self._is_overrun = len(rest) > 0 and not self._changed.wait_for(
-                    lambda: self._written - self._read < capacity or self._is_closed,
-                    0 if self._is_overrun else _PATIENCE_S,
-                )
+                self._is_overrun = len(rest) > 0 and not self._wait_for_room()
                 if self._is_closed:
                     return
                 if self._is_overrun:
@@ -47,6 +45,17 @@ class Ring:
                 if not len(rest):
                     return
 
+    def _wait_for_room(self) -> bool:
+        """In many short waits, since a stop of the whole process must not use up the patience."""
+
+        def has_room() -> bool:
+            return self._written - self._read < len(self._buffer) or self._is_closed
+
+        waits = range(0 if self._is_overrun else _WAITS)
+        return has_room() or any(
+            self._changed.wait_for(has_room, _PATIENCE_S / _WAITS) for _ in waits
+        )
+
     def get(self, timeout_s: float) -> Segment | None:
         with self._changed:
             self._changed.wait_for(lambda: self._segments or self._is_closed, timeout_s)
@@ -61,6 +70,10 @@ class Ring:
         with self._changed:
             self._is_closed = True
             self._changed.notify_all()
+
+    @property
+    def is_closed(self) -> bool:
+        return self._is_closed
 
     @property
     def is_spent(self) -> bool:

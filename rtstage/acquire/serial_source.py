@@ -68,6 +68,8 @@ class SerialSource(Source):
             channel=self._choice.label,
             declared_unit=device.unit,
             rate_hz=device.rate_hz,
+            labels=device.labels,
+            name_may_change=True,
         )
         self._heard_s = clock_s()
         self._unread: list[Chunk] = []
@@ -90,10 +92,11 @@ class SerialSource(Source):
                 self.close()
             return []
         self._heard_s = arrival_s
-        values, poor = pick(samples.values, self._choice), samples.poor_contact
+        rows, poor = samples.values, samples.poor_contact
+        values = pick(rows, self._choice)
         starts = [0, *((poor[1:] != poor[:-1]).nonzero()[0] + 1)]
         return [
-            Chunk(values[start:end], None, arrival_s, bool(poor[start]))
+            Chunk(values[start:end], None, arrival_s, bool(poor[start]), rows=rows[start:end])
             for start, end in zip(starts, [*starts[1:], count], strict=True)
         ]
 
@@ -103,5 +106,7 @@ class SerialSource(Source):
 
     def close(self) -> None:
         if not self.is_lost:
-            self._device.close()
-            self.is_lost = True
+            try:
+                self._device.close()
+            finally:
+                self.is_lost = True

@@ -2,7 +2,8 @@
 
 A chunk is *held* until `GapJudge` has said what is missing before and within it, and is then
 *placed* at the `WriteHead`. When nothing comes, `SilenceWatch` says when to *give up* on a stretch,
-so that its result is not late. `SenderClock` follows the sender's pace and drift throughout.
+so that its result is not late. `SenderClock` follows the sender's pace and drift throughout,
+and `StallWatch` how long samples lay unread.
 
 Nothing here reads a clock or waits, so that a whole night can be tested in a moment.
 """
@@ -17,6 +18,7 @@ from rtstage.acquire.pace import SenderClock
 from rtstage.acquire.placement import Schedule, Segment, WriteHead
 from rtstage.acquire.silence import SilenceWatch
 from rtstage.acquire.source import Chunk
+from rtstage.acquire.stalls import StallWatch
 from rtstage.dsp.stamps import Repeats, Slips
 
 _NOTHING = np.empty(0)
@@ -41,6 +43,7 @@ class Timeline:
         self._head = WriteHead(first_sample)
         self._clock, self._watch = SenderClock(speed), SilenceWatch(epoch_s)
         self._judge = GapJudge(rate_hz, self._slips, self._head, self._clock, self._watch)
+        self._stalls = StallWatch()
         self.repeated_samples = 0
 
     @property
@@ -57,11 +60,17 @@ class Timeline:
         ratio = self._clock.meter.ratio
         return None if ratio is None else ratio * self._rate_hz
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether more may be lying in the source's buffer."""
+        return self._stalls.is_behind
+
     def samples_until_result(self) -> int:
         received = self._received()
         return self._schedule.deadlines(received)[1] - received
 
     def push(self, chunk: Chunk) -> list[Segment]:
+        self._look_for_stall(chunk.arrival_s)
         samples, stamps_s, slips = chunk.samples, chunk.stamps_s, _NOTHING
         if stamps_s is not None:
             stamps_s = self._slips.mend(stamps_s)
@@ -81,6 +90,8 @@ class Timeline:
 
     def tick(self, now_s: float) -> list[Segment]:
         """Nothing has come. Once a result is due regardless, the silence becomes a gap."""
+        self._look_for_stall(now_s)
+        self._stalls.find_nothing(now_s)
         if not self._watch.look(now_s) or not self._clock.has_begun:
             return []
         segments = self._release(now_s)
@@ -92,6 +103,23 @@ class Timeline:
 
     def flush(self) -> list[Segment]:
         return self._release(math.inf)
+
+    def _look_for_stall(self, now_s: float) -> None:
+        if self._clock.has_begun:
+            watch, speed = self._watch, max(self._clock.speed, 1) if self._clock.is_fast else 1
+            unheard = int((watch.awake_s - watch.heard_s) * self._rate_hz)
+            self._stalls.look(
+                watch.awake_s,
+                now_s,
+                due_sample=self._received() + unheard,
+                period_s=1 / (self._rate_hz * speed),
+            )
+
+    def _dated(self, segments: list[Segment], chunk: Chunk) -> list[Segment]:
+        """Call as soon as the chunk has been placed."""
+        backlog = self._stalls.backlog(chunk.arrival_s, self._head.position, self._clock.is_fast)
+        newest_sample = 0 if self._clock.is_fast else self._head.position
+        return [s._replace(backlog=backlog, newest_sample=newest_sample) for s in segments]
 
     def _received(self) -> int:
         return self._head.position + sum(len(held.unplaced) for held in self._held)
@@ -123,7 +151,7 @@ class Timeline:
         signal_s, duration_s = head.position / self._rate_hz, len(held.unplaced) / self._rate_hz
         self._clock.follow(held.chunk.arrival_s, signal_s, duration_s, held.stamp_s, held.slips)
         self._slips.settle(held.slips)
-        return segments
+        return self._dated(segments, held.chunk)
 
     def _hurry(self) -> list[Segment]:
         """A result does not wait for the verdict on a short gap; the gap can follow it."""
@@ -131,6 +159,7 @@ class Timeline:
         segments = []
         if is_due and self._judge.can_only_be_short(self._held):
             for held in self._held:
-                segments += self._head.place(held.unplaced, held.chunk, self._clock.drift_s)
+                placed = self._head.place(held.unplaced, held.chunk, self._clock.drift_s)
+                segments += self._dated(placed, held.chunk)
                 held.unplaced = _NOTHING
         return segments

@@ -63,17 +63,22 @@ def choose_channel(
     )
 
 
-def _default(labels: Sequence[str], unsuitable: Collection[int]) -> int:
+def ranked_channels(labels: Sequence[str], unsuitable: Collection[int] = ()) -> list[int]:
+    """Those that may be EEG by their labels, the best for staging first."""
     candidates = [
         index
         for index, label in enumerate(labels)
         if index not in unsuitable and not _NOT_EEG.search(label.casefold())
     ]
-    if not candidates:
+    return sorted(candidates, key=lambda index: _rank(labels[index]))
+
+
+def _default(labels: Sequence[str], unsuitable: Collection[int]) -> int:
+    if not (candidates := ranked_channels(labels, unsuitable)):
         raise InputError(
             f"No channel looks like usable EEG. Name one with --channel: {_listed(labels)}."
         )
-    return min(candidates, key=lambda index: _rank(labels[index]))
+    return candidates[0]
 
 
 def _rank(label: str) -> tuple[int, bool, int]:

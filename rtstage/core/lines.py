@@ -41,5 +41,12 @@ def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number} {noun if number == 1 else plural or noun + 's'}"
 
 
+def error_text(error: BaseException) -> str:
+    """For example ``No space left on device``, or ``KeyError: 'x'``."""
+    if isinstance(error, OSError):
+        return (error.strerror or str(error) or type(error).__name__).rstrip(".")
+    return f"{type(error).__name__}: {error}".rstrip(".: ")
+
+
 def stage_counts(counts: Counter[str], classes: tuple[str, ...]) -> str:
     return ", ".join(f"{stage} {counts[stage]}" for stage in classes + UNUSABLE if counts[stage])

@@ -23,10 +23,13 @@ class Result:
         quality: The usable share of the window, 0 to 1.
         flags: The faults seen in the window.
         seconds: A NumPy record a second, with the AR, Hjorth and quality values.
-        latency_ms: From the arrival of the last sample to this result.
+        latency_ms: From the arrival of the last sample to this result. In a live night that
+            includes any time for which the sample lay unread.
         provisional: True between epochs, where ``hop`` asks for such results.
         time: The clock time of ``onset``, where it is known.
         patterns: Each second's pattern, from an ``ar-profile`` model.
+        measured_s: In a live night, when the window's newest sample was measured, by a steady
+            clock. None elsewhere, and in a sped-up replay.
     """
 
     epoch: int
@@ -41,6 +44,7 @@ class Result:
     provisional: bool = False
     time: datetime | None = None
     patterns: tuple[str, ...] | None = None
+    measured_s: float | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""

@@ -57,7 +57,7 @@ def background_notices() -> Iterator[None]:
 
 def exit_at_once() -> None:
     """Python's own exit would wait for ever on a stream that a stuck thread holds."""
-    os._exit(0)
+    os._exit(1)
 
 
 def forget_broken_streams() -> None:

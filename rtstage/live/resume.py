@@ -1,24 +1,31 @@
 """The part of a night that was recorded before this run."""
 
+import logging
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from rtstage.acquire.acquisition import Beginning
 from rtstage.acquire.source import SourceInfo
 from rtstage.acquire.sources import SOURCES
+from rtstage.classify.model import Model, bundled_names
 from rtstage.core.errors import InputError
 from rtstage.core.options import SignalOptions
 from rtstage.core.result import Result
+from rtstage.core.stages import UNUSABLE
 from rtstage.files.night_folder.layout import EEG_FILE
 from rtstage.files.night_folder.reader import read_night
 from rtstage.files.recordings.formats import open_recording
+from rtstage.live.identity import is_same_source, model_digest
 from rtstage.live.settings import RECORDED, Settings
 from rtstage.offline import stage_recording
 from rtstage.outputs.recorder import Recorder
 from rtstage.stager import TappedStager
+
+logger = logging.getLogger(__name__)
 
 _LONGEST_OUTAGE_S = 24 * 3600
 
@@ -30,6 +37,7 @@ class ResumedNight:
         self._folder = folder
         self._metadata, self._results, _ = read_night(folder)
         self.writer = Recorder(folder, resume=True)
+        self.writer.metadata = self._metadata
         self.rate_hz: float = self._metadata["rate_hz"]
         self.started = datetime.fromisoformat(self._metadata["started"])
         eeg = folder / EEG_FILE
@@ -59,17 +67,90 @@ class ResumedNight:
         for source, kind in SOURCES.items():
             if settings.named_sources not in ([], [source]):
                 names = [name for name in names if name not in (source, *kind.own_options)]
-        return replace(settings, **{name: recorded.get(name) for name in names})
+        filled = {name: recorded.get(name) for name in names}
+        # What the first run chose by default is now asked for by name.
+        source = self._metadata["source"]
+        if "channel" in filled:
+            filled["channel"] = filled["channel"] or source["channel"]
+        if "stream" in filled and source["kind"] == "lsl":
+            filled["stream"] = source["name"]
+        if "model" in filled and self._was_bundled:
+            name = self._latest_model["model"]
+            filled["model"] = name if name in bundled_names() else None
+        return replace(settings, **filled)
 
-    def check(self, stager: TappedStager, source: SourceInfo | None = None) -> None:
-        """Refuse what would make the folder disagree with its own night.json."""
-        now = {"model": stager.model_name, "classes": list(stager.classes)}
-        for key, value in (now | {"rate_hz": (source.rate_hz if source else self.rate_hz)}).items():
-            if value != self._metadata[key]:
-                raise InputError(
-                    f"The night in {self._folder} has {key} {self._metadata[key]}, and cannot go "
-                    f"on with {value}. Use the same again, or record into a new folder."
-                )
+    @property
+    def borne_out_unit(self) -> str | None:
+        is_borne_out = any(result.stage not in UNUSABLE for result in self._results)
+        return self._metadata["source"].get("unit") if is_borne_out else None
+
+    def check_model(self, model: Model, stager: TappedStager) -> None:
+        """Refuse another model, unless an upgrade has replaced the night's own."""
+        self._require("classes", list(stager.classes))
+        self._require("epoch_seconds", stager.epoch_seconds)
+        before, digest = self._latest_model, model_digest(model)
+        if digest == before["digest"]:
+            return
+        is_bundled = model.name in bundled_names()
+        if self._was_bundled:
+            is_heir = is_bundled and (
+                model.name == before["model"] or before["model"] not in bundled_names()
+            )
+        else:  # a night from before digests knows its model file only by its path
+            path = str(Path(model.name).resolve())
+            is_heir = before["digest"] is None and path == self._metadata["settings"]["model"]
+        if not is_heir:
+            raise InputError(
+                f'The night in {self._folder} was staged with the model "{before["model"]}", and '
+                f'"{model.name}" is not that model as it was then. Give the same one again, or '
+                "record into a new folder."
+            )
+        logger.warning(
+            'The model "%s" %s changed since this night began. From epoch %d on, the night is '
+            'staged with today\'s "%s", and night.json says so.',
+            before["model"],
+            "has" if before["digest"] else "may have",
+            self.next_epoch,
+            model.name,
+        )
+        change = {"first_epoch": self.next_epoch, "model": model.name, "digest": digest}
+        self._metadata.setdefault("later_models", []).append(change)
+
+    def check_source(self, source: SourceInfo) -> None:
+        """Refuse what may be somebody else's EEG."""
+        recorded = self._metadata["source"]
+        if not is_same_source(recorded, source):
+            raise InputError(
+                f'The night in {self._folder} is of channel "{recorded["channel"]}" of '
+                f"{recorded['name']} ({recorded['kind']}), and cannot go on with channel "
+                f'"{source.channel}" of {source.name} ({source.kind}). Use the same again, or '
+                "record into a new folder."
+            )
+        self._require("rate_hz", source.rate_hz)
+        if recorded.get("identity", source.identity) != source.identity:
+            logger.warning(
+                'The night began with "%s", and goes on with "%s". If that is another headband, '
+                "stop now.",
+                recorded["identity"],
+                source.identity,
+            )
+
+    def _require(self, key: str, value: object) -> None:
+        if value != self._metadata[key]:
+            raise InputError(
+                f"The night in {self._folder} has {key} {self._metadata[key]}, and cannot go "
+                f"on with {value}. Use the same again, or record into a new folder."
+            )
+
+    @property
+    def _latest_model(self) -> dict[str, Any]:
+        first = {"model": self._metadata["model"], "digest": self._metadata.get("model_digest")}
+        return [first, *self._metadata.get("later_models", [])][-1]
+
+    @property
+    def _was_bundled(self) -> bool:
+        """A model file is recorded by its whole path."""
+        return not Path(self._metadata["settings"].get("model") or "").is_absolute()
 
     def rebuild(self, stager: TappedStager) -> tuple[list[Result], list[Result]]:
         """Bring a new stager up to date. Gives the recorded results, and those the crash lost."""

@@ -10,15 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from rtstage.acquire.acquisition import Acquisition, Beginning
-from rtstage.acquire.scaling import Scaling
 from rtstage.acquire.source import Source, finder_for
 from rtstage.acquire.timeline import Timeline
-from rtstage.classify.model import load_model
+from rtstage.classify.model import Model, bundled_names, load_model
 from rtstage.core.errors import InputError
+from rtstage.core.lines import error_text
 from rtstage.core.result import NightInfo
+from rtstage.core.units import Unit
 from rtstage.files.night_folder.layout import holds_night
 from rtstage.files.night_folder.writer import check_new_folder, make_dated_folder
 from rtstage.live import process
+from rtstage.live.awake import kept_awake
+from rtstage.live.identity import model_digest
+from rtstage.live.losses import Losses
 from rtstage.live.resume import ResumedNight
 from rtstage.live.settings import RECORDED, Settings
 from rtstage.live.staging import Staging
@@ -35,14 +39,17 @@ _WAKE_S = 0.25
 
 
 def run_live(settings: Settings) -> None:
-    """Returns when the night is over. Call it from the main thread."""
+    """Returns when the night is over, or exits if part was lost. Call it from the main thread."""
     process.on_stop_signals()
     sys.setswitchinterval(0.001)  # a result must not queue behind an output that is drawing
-    with process.background_notices():
-        is_clean = _Session(settings).run()
-    if not is_clean:
+    with process.background_notices(), kept_awake():
+        session = _Session(settings)
+        is_whole = session.run()
+    if session.outputs.stuck:
         process.exit_at_once()
     process.forget_broken_streams()
+    if not is_whole:
+        sys.exit(1)
 
 
 class _Session:
@@ -56,48 +63,56 @@ class _Session:
             if settings.resume:
                 logger.info("%s holds no night yet, so a new one starts there.", settings.out)
         self._settings = settings
-        self._outputs = Outputs()
+        self.outputs = Outputs()
+        self._losses = Losses(self.outputs)
         self._night: NightInfo | None = None
 
     def run(self) -> bool:
-        """False if an output is left stuck."""
+        """False if part of the night was lost."""
         try:
             staging, source = self._prepare()
             acquisition = self._listen(staging, source)
+            self.outputs.close(keep_displays=True)
+            self._losses.count_up(staging, acquisition)
+            self.outputs.send("problems", self._losses.texts)
         finally:
-            is_clean = self._outputs.close()
+            self.outputs.close()
+        losses = self._losses.texts
         if self._night is None:
-            logger.info("%s", nothing_staged(0, staging.stager.epoch_seconds))
-            return is_clean
-        logger.info(
-            "%s", summary(self._night, staging.tally, acquisition, self._settings.budget_ms)
-        )
-        if self._night.folder is not None and (staging.tally.stages or self._resumed):
+            logger.info("%s", " ".join([nothing_staged(0, staging.stager.epoch_seconds), *losses]))
+            return not losses
+        budget_ms = self._settings.budget_ms
+        logger.info("%s", summary(self._night, staging.tally, acquisition, budget_ms, losses))
+        if staging.dead_channel and staging.dead_channel.advice:
+            logger.info("%s", staging.dead_channel.advice)
+        folder = self._losses.write_down()
+        if folder is not None and (staging.tally.stages or self._resumed):
             process.on_stop_signals()
-            write_morning_report(self._night.folder)
-        return is_clean
+            write_morning_report(folder)
+        return not losses
 
     def _prepare(self) -> tuple[Staging, Source]:
         settings, resumed = self._settings, self._resumed
         finder = finder_for(settings)  # looks for the stream while the kernels load
-        model = load_model(settings.model)
+        model = self._model = load_model(settings.model)
 
         def make_stager(rate_hz: float) -> TappedStager:
             return TappedStager(rate_hz, model=model, classes=settings.classes, hop=settings.hop)
 
         stager = make_stager(resumed.rate_hz if resumed else settings.rate or _USUAL_RATE_HZ)
         if resumed:
-            resumed.check(stager)
-        staging = Staging(stager, settings, self._outputs, resumed)
+            resumed.check_model(model, stager)
+        staging = Staging(stager, make_stager, settings, self.outputs, resumed)
         for output in open_outputs(settings, stager.classes):
-            self._outputs.add(output)
+            self.outputs.add(output)
         logger.info('Ready, with the model "%s". Looking for %s.', model.name, finder.wanted)
         source = finder.find()
         try:
             if resumed:
-                resumed.check(stager, source.info)
+                resumed.check_source(source.info)
             elif source.info.rate_hz != stager.rate:
-                staging = Staging(make_stager(source.info.rate_hz), settings, self._outputs, None)
+                stager = make_stager(source.info.rate_hz)
+                staging = Staging(stager, make_stager, settings, self.outputs, None)
         except InputError as error:
             source.close()
             raise InputError(f"{source.info.name}: {error}") from error
@@ -115,8 +130,7 @@ class _Session:
                 first_sample=resumed.first_sample(beginning) if resumed else 0,
             )
 
-        scaling = Scaling(info, unit=settings.unit, scale=settings.scale)
-        acquisition = Acquisition(source, scaling, make_timeline)
+        acquisition = Acquisition(source, make_timeline, is_channel_named=bool(settings.channel))
         staging.outlets = open_lsl_outlets(settings, info, staging.stager.classes)
         process.on_stop_signals(acquisition.stop)
         deadline_s = time.monotonic() + max(settings.wait or 0, 5)
@@ -136,11 +150,15 @@ class _Session:
         if staging.outlets:
             staging.outlets.close()
         for task in tasks:
-            task.result()
+            if isinstance(error := task.exception(), InputError):
+                raise error
+            if error is not None:
+                self._losses.add(f"An error ended the night early ({error_text(error)}).")
         return acquisition
 
     def _stage(self, staging: Staging, acquisition: Acquisition) -> None:
-        state = None
+        state, next_look_s = None, 0.0
+        problems: list[str] = []
         try:
             while not acquisition.ring.is_spent and not staging.is_done:
                 if (segment := acquisition.ring.get(_WAKE_S)) is not None:
@@ -149,17 +167,20 @@ class _Session:
                     staging.take(segment)
                 if self._night is not None and acquisition.state != state:
                     state = acquisition.state
-                    self._outputs.send("connection", state)
+                    self.outputs.send("connection", state)
+                if time.monotonic() > next_look_s:
+                    next_look_s = time.monotonic() + _WAKE_S
+                    if problems != (problems := self._losses.problems(staging)):
+                        self.outputs.send("problems", problems)
         finally:
             acquisition.stop()
             acquisition.ring.close()
-            if self._night is not None:
-                self._outputs.send("connection", "ended")
 
     def _start_night(self, staging: Staging, acquisition: Acquisition) -> None:
         """Only now, with signal in hand, is anything made on the disk."""
         assert acquisition.beginning is not None
         stager, info = staging.stager, acquisition.info
+        unit = staging.choose_channel(acquisition.channels)
         night = NightInfo(
             source=info.name,
             channel=info.channel,
@@ -172,12 +193,14 @@ class _Session:
             simulated=info.simulated,
         )
         if writer := self._claim_folder(night):
-            writer.metadata = _metadata(self._settings, stager, acquisition)
-            self._outputs.add(writer)
+            if not self._resumed:
+                writer.metadata = _metadata(self._settings, self._model, stager, acquisition, unit)
+            self._losses.recorder = writer
+            self.outputs.add(writer)
             night = replace(night, folder=writer.folder)
             logger.info("Recording into %s.", writer.folder)
         self._night = night
-        self._outputs.send("start", night)
+        self.outputs.send("start", night)
         staging.start(night.started)
 
     def _claim_folder(self, night: NightInfo) -> Recorder | None:
@@ -194,18 +217,23 @@ class _Session:
                     "Choose another --out, or give --no-record."
                 ) from error
             logger.warning("The night cannot be recorded: %s. Staging goes on.", error)
+            self._losses.add(f"Nothing was recorded: {error_text(error)}.")
             return None
 
 
-def _metadata(settings: Settings, stager: TappedStager, acquisition: Acquisition) -> dict[str, Any]:
-    info, unit, beginning = acquisition.info, acquisition.scaling.unit, acquisition.beginning
-    is_file = settings.model is not None and Path(settings.model).is_file()
+def _metadata(
+    settings: Settings, model: Model, stager: TappedStager, acquisition: Acquisition, unit: Unit
+) -> dict[str, Any]:
+    info, beginning = acquisition.info, acquisition.beginning
+    is_file = model.name not in bundled_names()
     return {
+        "model_digest": model_digest(model),
         "source": {
             "kind": info.kind,
             "name": info.name,
+            "identity": info.identity,
             "channel": info.channel,
-            "unit": unit and unit.name,
+            "unit": unit.name,
             "first_stamp": beginning and beginning.stamp_s,
         },
         "settings": {name: getattr(settings, name) for name in (*RECORDED, "hop", "events")}

@@ -2,19 +2,24 @@
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rtstage.acquire.channel_picker import ChannelPicker
 from rtstage.acquire.placement import Schedule, Segment
 from rtstage.acquire.source import clock_s
 from rtstage.core.arrays import ENGINE_RATE_HZ, Block, Floats
 from rtstage.core.result import Result
 from rtstage.core.stages import UNSCORED
+from rtstage.core.units import Unit
 from rtstage.dsp.quarters import samples_before
+from rtstage.live.dead_channel import DeadChannelWatch
 from rtstage.live.resume import ResumedNight
+from rtstage.live.scaling import Scaling
 from rtstage.live.settings import Settings
 from rtstage.live.summary import Tally
 from rtstage.outputs.lsl_outlets import LslOutlets
@@ -27,6 +32,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _LATE_WARNINGS = 3
+_FILL_SAMPLES = 1 << 16
 
 
 class Staging:
@@ -35,13 +41,19 @@ class Staging:
     def __init__(
         self,
         stager: TappedStager,
+        make_stager: Callable[[float], TappedStager],
         settings: Settings,
         outputs: Outputs,
         resumed: ResumedNight | None,
     ) -> None:
         self.stager, self.tally = stager, Tally()
         self.outlets: LslOutlets | None = None
+        self.dead_channel: DeadChannelWatch | None = None
+        self._make_stager, self._settings = make_stager, settings
         self._outputs, self._budget_ms = outputs, settings.budget_ms
+        self._earlier_unit = resumed.borne_out_unit if resumed else None
+        self._measured_s = 0.0  # of the newest sample that really came
+        self._heard_in_epoch = 0
         self._schedule = Schedule(stager.rate, stager.epoch_seconds, stager.epoch_seconds)
         self._blocks: list[Block] = []
         stager.listen(self._blocks.append)
@@ -60,6 +72,18 @@ class Staging:
     @property
     def is_done(self) -> bool:
         return self._position >= self._end
+
+    @property
+    def sample_count(self) -> int:
+        """Of the whole night, gaps and earlier runs included."""
+        return self._position
+
+    def choose_channel(self, channels: ChannelPicker) -> Unit:
+        """Call first, once the channel is final. Gives the unit that the night starts with."""
+        self._scaling = Scaling(channels.info, self._settings, self._earlier_unit)
+        self._is_rehearsal = channels.info.speed > 1
+        self.dead_channel = DeadChannelWatch(channels, self._settings)
+        return self._scaling.unit
 
     def start(self, started: datetime) -> None:
         """Call once the outputs have been started."""
@@ -81,9 +105,18 @@ class Staging:
             if done < 0:
                 self._push(np.full(min(-done, room), np.nan), segment._replace(poor_contact=False))
             else:
-                self._push(segment.samples[done : done + room], segment)
+                samples = segment.samples[done : done + room]
+                self._heard_in_epoch += len(samples)
+                end = self._position + len(samples)
+                self._measured_s = segment.measured_s(end, self.stager.rate)
+                self._push(samples, segment)
 
-    def _push(self, samples_uv: Floats, segment: Segment) -> None:
+    def _push(self, samples: Floats, segment: Segment) -> None:
+        if self._scaling.judge(samples):
+            self._start_afresh()
+        samples_uv = self._scaling.convert(samples, segment.poor_contact)
+        received_s = segment.received_s(self._position + len(samples))
+        measured_s = None if self._is_rehearsal else self._measured_s
         results = []
         for result in self.stager.push(samples_uv, poor_contact=segment.poor_contact):
             drift_s = segment.drift_s if result.provisional else self._epoch_drift_s
@@ -93,8 +126,9 @@ class Staging:
             if result.epoch >= self._next_epoch:
                 if self.outlets:
                     self.outlets.result(result)
-                latency_ms = (clock_s() - segment.arrival_s) * 1000
-                results.append(self._timed(replace(result, latency_ms=latency_ms), drift_s))
+                latency_ms = (clock_s() - received_s) * 1000
+                result = replace(result, latency_ms=latency_ms, measured_s=measured_s)
+                results.append(self._timed(result, drift_s))
         self._outputs.send("samples", self._position, samples_uv, segment.poor_contact)
         self._position += len(samples_uv)
         self.tally.count_samples(samples_uv)
@@ -103,6 +137,24 @@ class Staging:
         self._blocks.clear()
         for result in results:
             self._publish(result)
+
+    def _start_afresh(self) -> None:
+        """The unit was wrong, and so is all that the engine has learnt of this night."""
+        latest = self._scaling.latest()
+        latest_uv = np.concatenate([np.empty(0), *(samples_uv for samples_uv, _ in latest)])
+        first_sample = self._position - len(latest_uv)
+        self._outputs.send("rescale", self._scaling.unit, first_sample, latest_uv)
+        self.stager = self._make_stager(self.stager.rate)
+        self.stager.listen(self._blocks.append)
+        results = []
+        for done in range(0, first_sample, _FILL_SAMPLES):
+            results += self.stager.push(np.full(min(first_sample - done, _FILL_SAMPLES), np.nan))
+        for samples_uv, poor_contact in latest:
+            results += self.stager.push(samples_uv, poor_contact=poor_contact)
+        if self._detector:
+            epochs = [result for result in results if not result.provisional]
+            self._detector = _event_detector(self._blocks, epochs)
+        self._blocks.clear()
 
     def _publish_block(self, block: Block) -> None:
         self._outputs.send("block", block)
@@ -124,6 +176,9 @@ class Staging:
         if self._detector:
             self._detector.note(result)
         self.tally.count_result(result)
+        heard_s, self._heard_in_epoch = self._heard_in_epoch / self.stager.rate, 0
+        if self.dead_channel and heard_s > result.duration / 2:
+            self.dead_channel.note(result)
         if result.latency_ms > self._budget_ms and result.stage != UNSCORED:
             self.tally.late_epochs += 1
             if self.tally.late_epochs <= _LATE_WARNINGS:

@@ -35,7 +35,9 @@ class Tally:
         self.latencies_ms.append(result.latency_ms)
 
 
-def summary(night: NightInfo, tally: Tally, acquisition: Acquisition, budget_ms: float) -> str:
+def summary(
+    night: NightInfo, tally: Tally, acquisition: Acquisition, budget_ms: float, losses: list[str]
+) -> str:
     epochs = tally.stages.total()
     if epochs:
         minutes = epochs * night.epoch_seconds / 60
@@ -50,8 +52,10 @@ def summary(night: NightInfo, tally: Tally, acquisition: Acquisition, budget_ms:
         lines = [nothing_staged(tally.samples / night.rate_hz, night.epoch_seconds)]
     if faults := _faults(tally, acquisition, night.rate_hz):
         lines.append(f"Signal: {'; '.join(faults)}.")
+    if losses:
+        lines.append(f"This night is incomplete. {' '.join(losses)}")
     if night.folder is not None:
-        lines.append(f"Recorded in {night.folder}.")
+        lines.append(f"{'What was saved is' if losses else 'Recorded'} in {night.folder}.")
     return "\n".join(lines)
 
 

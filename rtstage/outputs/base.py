@@ -5,6 +5,7 @@ from typing import Self
 from rtstage.acquire.source import Connection
 from rtstage.core.arrays import Block, Floats
 from rtstage.core.result import Event, NightInfo, Result
+from rtstage.core.units import Unit
 from rtstage.outputs.registry import OutputOptions
 
 
@@ -13,6 +14,7 @@ class Output:
 
     name = "output"  # as it reads in a warning
     patience_s = 5.0  # one call that lasts longer counts as stuck
+    outlasts_os_errors = False  # one loses nothing, unless it comes from `close`
 
     @classmethod
     def from_options(cls, options: OutputOptions, classes: tuple[str, ...]) -> Self:
@@ -28,6 +30,9 @@ class Output:
     def samples(self, first_sample: int, samples_uv: Floats, poor_contact: bool) -> None:
         """Unfiltered signal at the source's rate, with NaN where it is missing."""
 
+    def rescale(self, unit: Unit, first_sample: int, samples_uv: Floats) -> None:
+        """The unit has been settled or corrected. These are the latest samples, in that unit."""
+
     def block(self, block: Block) -> None:
         """Filtered signal, about four times a second."""
 
@@ -39,6 +44,9 @@ class Output:
 
     def connection(self, state: Connection) -> None:
         """The source's state has changed."""
+
+    def problems(self, texts: list[str]) -> None:
+        """All that is wrong with the night now. Whoever shows this is closed after the others."""
 
     def close(self) -> None:
         """The night is over."""

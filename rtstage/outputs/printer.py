@@ -1,5 +1,6 @@
 """A line for each result on standard output."""
 
+import logging
 import os
 import sys
 from typing import Self
@@ -8,6 +9,8 @@ from rtstage.core.lines import json_line, plain_line
 from rtstage.core.result import Result
 from rtstage.outputs.base import Output
 from rtstage.outputs.registry import OutputOptions
+
+logger = logging.getLogger(__name__)
 
 
 class Printer(Output):
@@ -29,4 +32,4 @@ class Printer(Output):
                 text = text[os.write(sys.stdout.fileno(), text) :]
         except BrokenPipeError:
             self._is_open = False
-            raise OSError("its reader has closed the pipe") from None
+            logger.warning("The reader of standard output has closed the pipe. The night goes on.")

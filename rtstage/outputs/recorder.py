@@ -7,3 +7,4 @@ from rtstage.outputs.base import Output
 class Recorder(NightWriter, Output):
     name = "recording"
     patience_s = 30.0
+    outlasts_os_errors = True

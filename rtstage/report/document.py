@@ -93,6 +93,13 @@ def _provenance(night: ReportedNight) -> str:
 def _cautions(night: ReportedNight, live: Statistics) -> Iterator[str]:
     if night.simulated:
         yield "This night is simulated. It shows how rtstage works, and says nothing of accuracy."
+    if night.losses:
+        yield f"This night is incomplete. {' '.join(night.losses)}"
+    for first_epoch, model in night.later_models:
+        yield (
+            f"The night was resumed, and from {_moment(night, first_epoch)} on it is staged with "
+            f'the model "{model}" as it was by then. Earlier stages may be another model\'s.'
+        )
     if not night.usable.any():
         yield "None of the signal is usable, so nothing can be said of sleep."
         return
@@ -120,9 +127,9 @@ def _which_hypnogram(night: ReportedNight) -> str:
     origin = "as given during the night" if night.is_stored else "as they would have come live"
     return (
         f"The live hypnogram holds the stages {origin}, each from earlier signal alone. All "
-        "figures come from it, unless they are headed Revised. The revised one is the likeliest "
-        f"sequence with the whole night in view; it differs in {changed:,} of "
-        f"{len(night.results):,} epochs of {night.epoch_seconds} s."
+        "figures come from it, unless they are headed Revised. The revised one is smoothed with "
+        "the whole night in view, and agrees no better with human scorers. The two "
+        f"differ in {changed:,} of {len(night.results):,} epochs of {night.epoch_seconds} s."
     )
 
 

@@ -31,7 +31,7 @@ def night_figure(night: ReportedNight) -> Html:
     rows = len(_rows(night))
     panels: list[_Panel] = [
         ("Live hypnogram", 0.2 * rows, partial(_hypnogram, stages=night.live)),
-        ("Revised with hindsight", 0.2 * rows, partial(_hypnogram, stages=night.revised)),
+        ("Revised: smoothed afterwards", 0.2 * rows, partial(_hypnogram, stages=night.revised)),
         ("Spectrogram", 1.8, _spectrogram),
         ("Stage probabilities, each from 0 to 1", 0.27 * len(night.classes), _probabilities),
         ("Usable signal", 0.45, _quality),

@@ -38,6 +38,8 @@ class ReportedNight(NightInfo):
     spectra_db: dict[int, Floats]  # by epoch
     events: list[Event]  # those that fit their stage
     is_stored: bool = False  # the stages are those given in the night, not made for the report
+    losses: tuple[str, ...] = ()  # in sentences
+    later_models: tuple[tuple[int, str], ...] = ()  # each one's first epoch, and its name
 
     @cached_property
     def live(self) -> list[str]:
@@ -120,6 +122,11 @@ def night_from_folder(folder: Path, *, with_spectra: bool = True) -> ReportedNig
             events=[],
             is_stored=True,
             simulated=bool(metadata.get("simulated")),
+            losses=tuple(map(str, metadata.get("losses", ()))),
+            later_models=tuple(
+                (int(later["first_epoch"]), str(later["model"]))
+                for later in metadata.get("later_models", ())
+            ),
         )
         if night.epoch_seconds < 1:
             raise ValueError("its epochs have no length")

@@ -55,3 +55,9 @@ def test_our_own_results_are_never_a_source():
     with pytest.raises(InputError, match="No LSL stream"):
         find(f"rtstage-features-{band.name}", wait=0)
     outlets.close()
+
+
+def test_streams_that_may_be_eeg_are_offered_by_name():
+    band = Headband(kind="EEG_raw")
+    with pytest.raises(InputError, match=f'Give --stream .*"{band.name}"'):
+        find(unique(), wait=1)

@@ -330,3 +330,31 @@ def test_stamps_that_are_no_numbers_do_no_harm():
     sent[100][1][3:5] = np.nan
     sent[200][1][-1] = np.inf
     Night(sent).assert_flawless()
+
+
+def moments(night, second):
+    """When that much signal had reached the computer, and when it had been measured."""
+    sample = second * RATE
+    segment = next(s for s in night.segments if s.first_sample + len(s.samples) >= sample)
+    return segment.received_s(sample) - 70, segment.measured_s(sample, RATE) - 70
+
+
+@pytest.mark.parametrize("form", [list, unstamped])
+@pytest.mark.parametrize("end_s", [31, 45])
+def test_samples_that_lay_unread_in_a_stall_keep_their_true_arrival(form, end_s):
+    night = Night(form(delay(packets(70), 25, end_s)), asleep=(25, end_s))
+    assert moments(night, 30) == pytest.approx((30, 30), abs=0.1)
+    assert moments(night, 60) == pytest.approx((60, 60), abs=0.1)
+
+
+def test_the_start_of_a_long_chunk_is_old_when_it_arrives():
+    night = Night(packets(140, size=7 * RATE))
+    assert moments(night, 120) == pytest.approx((126, 120), abs=0.1)
+
+
+def test_a_backlog_that_came_faster_than_real_time_is_old_to_its_end():
+    sent = packets(70)
+    for packet in sent:
+        packet[2] = min(packet[2], 70 + 25)
+    night = Night(delay(sent, 20, 25), asleep=(20, 25), joined=10)
+    assert moments(night, 60)[0] == pytest.approx(20, abs=0.5)

@@ -4,16 +4,29 @@ import numpy as np
 import pytest
 
 from rtstage import InputError
-from rtstage.core.units import can_judge, resolve_unit, unit_name
+from rtstage.core.unit_judge import UnitJudge
+from rtstage.core.units import unit_name
 from tests.files.support import eeg
 
 RATE = 256
-SAMPLES = eeg(4, RATE)
+SAMPLES = eeg(30, RATE)
 SECONDS = np.arange(len(SAMPLES)) / RATE
 
 
 def resolve(declared, samples, unit=None, scale=None):
-    return resolve_unit(declared, samples, rate_hz=RATE, unit=unit, scale=scale)
+    judge = UnitJudge(declared, RATE, unit=unit, scale=scale)
+    judge.hear_recording([samples])
+    judge.explain()
+    return judge.unit
+
+
+def each_second(declared, *stretches):
+    """The unit in force in a live night, after each second."""
+    judge, names = UnitJudge(declared, RATE), []
+    for second in np.concatenate(stretches).reshape(-1, RATE):
+        judge.hear(second)
+        names.append(judge.unit.name)
+    return names
 
 
 @pytest.mark.parametrize(
@@ -29,12 +42,12 @@ def test_spellings(name, spellings):
     assert {unit_name(spelling) for spelling in spellings} == {name}
 
 
-@pytest.mark.parametrize("rms_uv", [3, 30, 300])
+@pytest.mark.parametrize("rms_uv", [3, 30, 100])
 @pytest.mark.parametrize("declared", ["uV", "mV", "V", "", "?V"])
 @pytest.mark.parametrize(("true", "to_uv"), [("uV", 1), ("mV", 1e3), ("V", 1e6)])
 def test_the_amplitude_corrects_the_unit_with_a_notice(caplog, true, to_uv, declared, rms_uv):
     caplog.set_level(logging.INFO)
-    unit = resolve(declared, eeg(4, RATE, rms_uv=rms_uv) / to_uv)
+    unit = resolve(declared, eeg(30, RATE, rms_uv=rms_uv) / to_uv)
     assert unit == (true, to_uv, declared != true)
     assert ("--unit" in caplog.text) == unit.inferred
 
@@ -90,11 +103,33 @@ def test_the_declared_unit_stands_where_nothing_can_be_judged():
     assert resolve("mV", np.zeros(5000)) == ("mV", 1000, False)
 
 
-def test_later_samples_change_nothing_once_it_can_judge():
-    samples = np.r_[np.zeros(3 * RATE), SAMPLES[: 2 * RATE] / 1e6, eeg(20, RATE)]
-    assert not can_judge(samples[: 5 * RATE - 1], RATE)
-    assert can_judge(samples[: 5 * RATE], RATE)
-    assert resolve("", samples[: 5 * RATE]) == resolve("", samples) == ("V", 1e6, True)
+@pytest.mark.parametrize("rms_uv", [0.4, 8000], ids=["idle", "being fitted"])
+@pytest.mark.parametrize("declared", ["uV", ""])
+def test_a_minute_of_something_else_does_not_overrule_microvolts(declared, rms_uv):
+    stretches = eeg(60, RATE, rms_uv=rms_uv), SAMPLES
+    assert set(each_second(declared, *stretches)) == {"uV"}
+    assert resolve(declared, np.concatenate(stretches)).to_uv == 1
+
+
+@pytest.mark.parametrize("rms_uv", [0.02, 0.4, 8000])
+@pytest.mark.parametrize("declared", ["uV", "mV", "V", ""])
+@pytest.mark.parametrize(("true", "to_uv"), [("uV", 1), ("mV", 1e3), ("V", 1e6)])
+def test_whatever_the_opening_the_unit_comes_right(true, to_uv, declared, rms_uv):
+    stretches = eeg(40, RATE, rms_uv=rms_uv) / to_uv, eeg(240, RATE) / to_uv
+    assert set(each_second(declared, *stretches)[-10:]) == {true}
+    assert resolve(declared, np.concatenate(stretches)).to_uv == to_uv
+
+
+def test_a_wrong_declaration_is_overruled_within_the_first_epoch():
+    names = each_second("uV", SAMPLES / 1e6)
+    assert (names[10], names[20]) == ("uV", "V")
+
+
+@pytest.mark.parametrize(("declared", "to_uv"), [("uV", 1), ("", 1), ("", 1e6), ("mV", 1e3)])
+@pytest.mark.parametrize("rms_uv", [0.4, 8000])
+def test_a_band_that_falls_off_for_longer_than_it_was_on_changes_nothing(declared, to_uv, rms_uv):
+    names = each_second(declared, eeg(120, RATE) / to_uv, eeg(150, RATE, rms_uv=rms_uv) / to_uv)
+    assert len(set(names[2:])) == 1
 
 
 @pytest.mark.parametrize("options", [{"unit": "ohm"}, {"scale": 0.0}, {"scale": np.nan}])

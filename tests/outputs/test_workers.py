@@ -36,8 +36,13 @@ def test_a_stuck_or_broken_output_is_reported_once_and_the_others_get_everything
     with caplog.at_level(logging.WARNING):
         for number in range(100):
             outputs.send("connection", number)
-        assert not outputs.close()
+        outputs.close()
     stuck.release.set()
-    assert listener.heard == list(range(100))
+    assert listener.heard == [*range(100), "ended"]
+    assert outputs.stuck == [stuck]
+    assert outputs.losses == [
+        "The stuck one got stuck, and missed the rest of the night.",
+        "The broken one failed: No space left on device.",
+    ]
     assert caplog.text.count("stuck one is stuck") == 1
     assert caplog.text.count("broken one failed: No space left on device") == 1

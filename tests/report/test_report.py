@@ -71,7 +71,7 @@ def test_a_folders_report_is_one_file_that_shows_its_stored_night(tmp_path):
         "not a medical device",
     ):
         assert expected in words(page)
-    for expected in ("Live hypnogram", "Revised with hindsight", "<image", "Spindles", "23:05"):
+    for expected in ("Live hypnogram", "Revised: smoothed", "<image", "Spindles", "23:05"):
         assert expected in figure(page)
     markup = page.read_text("utf-8")
     assert "<script" not in markup

@@ -20,7 +20,8 @@ _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 # 32 counts a microvolt exactly, so that zero stays zero; ±262 mV holds a railed OpenBCI channel.
 _DIGITAL_MAX, _PHYSICAL_MAX_UV = 8_388_576, 262_143
 _HEADER_BYTES = 768
-_RECORD_COUNT_AT, _PHYSICAL_MAX_AT = 236, 480
+_RECORD_COUNT_AT, _PHYSICAL_MIN_AT, _PHYSICAL_MAX_AT = 236, 464, 480
+_WIDEST_EEG_SWING_UV = 10_000
 _MAX_WAITING_MARKS = 1000
 
 
@@ -39,6 +40,24 @@ def _runs(mask: NDArray[np.bool_]) -> list[list[int]]:
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     runs: list[list[int]] = edges.reshape(-1, 2).tolist()
     return runs
+
+
+def _packed(counts: NDArray[np.int32]) -> bytes:
+    return counts.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
+
+
+def _unpacked(signal: bytes) -> NDArray[np.int32]:
+    padded = np.zeros((len(signal) // 3, 4), np.uint8)
+    padded[:, 1:] = np.frombuffer(signal, np.uint8).reshape(-1, 3)
+    return np.asarray(padded.view("<i4")[:, 0] >> 8, np.int32)
+
+
+def _range_for(samples_uv: Floats) -> int:
+    """A larger offset costs resolution; it does not clip."""
+    peak_uv, limit_uv = np.abs(samples_uv[np.isfinite(samples_uv)]).max(initial=0), _PHYSICAL_MAX_UV
+    while peak_uv > 0.8 * limit_uv and limit_uv < _DIGITAL_MAX:
+        limit_uv *= 2
+    return limit_uv
 
 
 class BdfWriter:
@@ -65,6 +84,12 @@ class BdfWriter:
     def sample_count(self) -> int:
         return self._records * self._length + self._filled
 
+    @property
+    def saved_samples(self) -> int:
+        """Those that the file's name really leads to."""
+        size = self._path.stat().st_size if self._path.exists() else 0
+        return max(size - _HEADER_BYTES, 0) // self._record_bytes * self._length
+
     def write(self, samples_uv: Floats, *, poor_contact: bool = False) -> bool:
         """True if a record was completed, so that `file` has something to flush."""
         records_before = self._records
@@ -76,6 +101,24 @@ class BdfWriter:
             if self._filled == self._length:
                 self._append_record()
         return self._records > records_before
+
+    def rewrite(self, first_sample: int, samples_uv: Floats) -> None:
+        """Replace the values from `first_sample` up to the latest. Their marks stay."""
+        whole = self._records * self._length
+        if first_sample + len(samples_uv) != self.sample_count:
+            return  # this output has missed some
+        unwritten = samples_uv[max(whole - first_sample, 0) :]
+        self._samples[self._filled - len(unwritten) : self._filled] = unwritten
+        first_record = -(-first_sample // self._length)
+        if self.file is None or first_record >= self._records:
+            return
+        records = samples_uv[first_record * self._length - first_sample : whole - first_sample]
+        limit_uv = _range_for(records[-self._length :])
+        if first_record == 0 or limit_uv > self._physical_max_uv:
+            self._set_range(self.file, limit_uv, kept_records=first_record)
+        self._last_count = 0
+        for index, record in enumerate(records.reshape(-1, self._length), first_record):
+            self.file.patch(self._offset(index), _packed(self._counts(record)))
 
     def finish_record(self) -> None:
         self.write(np.full(-self._filled % self._length, np.nan))
@@ -96,26 +139,44 @@ class BdfWriter:
     def _append_record(self) -> None:
         missing = ~np.isfinite(self._samples)
         if self.file is None:
-            self.file = self._create(np.abs(self._samples[~missing]).max(initial=0))
-        signal = self._counts(missing).view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
+            self.file = self._create()
+        elif self._is_eeg_out_of_range(self._samples[~missing]):
+            self._set_range(self.file, _range_for(self._samples), kept_records=self._records)
+        signal = _packed(self._counts(self._samples))
         for text, mask in ((GAP, missing), (POOR_CONTACT, self._contact)):
             self._note_runs(self.file, text, mask)
         self.file.append(signal + self._marks(len(self.file) + len(signal)))
         self._records, self._filled = self._records + 1, 0
         self.file.patch(_RECORD_COUNT_AT, b"%-8d" % self._records)
 
-    def _create(self, peak_uv: float) -> GrowingFile:
-        # A larger offset costs resolution; it does not clip.
-        while peak_uv > 0.8 * self._physical_max_uv and self._physical_max_uv < _DIGITAL_MAX:
-            self._physical_max_uv *= 2
+    def _offset(self, record: int) -> int:
+        return _HEADER_BYTES + record * self._record_bytes
+
+    def _is_eeg_out_of_range(self, samples_uv: Floats) -> bool:
+        """A rail or a burst of garbage may clip; a signal on an offset that came late may not."""
+        peak_uv = np.abs(samples_uv).max(initial=0)
+        is_beyond = self._physical_max_uv < peak_uv < _DIGITAL_MAX
+        return bool(is_beyond and 0 < np.ptp(samples_uv) < _WIDEST_EEG_SWING_UV)
+
+    def _set_range(self, file: GrowingFile, limit_uv: int, *, kept_records: int) -> None:
+        ratio, self._physical_max_uv = self._physical_max_uv / limit_uv, limit_uv
+        self._last_count = round(self._last_count * ratio)
+        for offset in map(self._offset, range(kept_records)):
+            counts = _unpacked(file.read(offset, 3 * self._length)) * ratio
+            file.patch(offset, _packed(np.rint(counts).astype("<i4")))
+        file.patch(_PHYSICAL_MIN_AT, b"%-8d" % -limit_uv)
+        file.patch(_PHYSICAL_MAX_AT, b"%-8d" % limit_uv)
+
+    def _create(self) -> GrowingFile:
+        self._physical_max_uv = _range_for(self._samples)
         file = GrowingFile(self._path)
         file.cut(0)  # a crash may have left part of a header
         file.append(self._header())
         return file
 
-    def _counts(self, missing: NDArray[np.bool_]) -> NDArray[np.int32]:
-        limit_uv = self._physical_max_uv
-        counts = np.rint(self._samples.clip(-limit_uv, limit_uv) * (_DIGITAL_MAX / limit_uv))
+    def _counts(self, record_uv: Floats) -> NDArray[np.int32]:
+        limit_uv, missing = self._physical_max_uv, ~np.isfinite(record_uv)
+        counts = np.rint(record_uv.clip(-limit_uv, limit_uv) * (_DIGITAL_MAX / limit_uv))
         if missing.any():
             latest = np.maximum.accumulate(np.where(missing, -1, np.arange(self._length)))
             counts = np.where(latest < 0, self._last_count, counts[latest])

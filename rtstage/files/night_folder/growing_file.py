@@ -12,6 +12,7 @@ class GrowingFile:
     """What the disk refuses waits in memory for the next `flush`."""
 
     def __init__(self, path: Path) -> None:
+        self._path = path
         self._file = path.open("r+b" if path.exists() else "x+b", buffering=0)
         self._written = self._file.seek(0, os.SEEK_END)
         self._backlog = bytearray()
@@ -40,6 +41,15 @@ class GrowingFile:
     def cut(self, size: int) -> None:
         self._written = self._file.truncate(size)
 
+    def read(self, offset: int, size: int) -> bytes:
+        """What was appended or last patched there, in one piece of this size."""
+        if offset in self._patches:
+            return self._patches[offset]
+        if offset >= self._written:
+            return bytes(self._backlog[offset - self._written :][:size])
+        self._file.seek(offset)
+        return self._file.read(size)
+
     def append(self, record: bytes) -> None:
         self._is_abandoned |= len(self._backlog) > _MAX_BACKLOG_BYTES
         if not self._is_abandoned:
@@ -61,6 +71,8 @@ class GrowingFile:
         for offset, text in self._patches.items():
             self._write(offset, text)
         self._patches.clear()
+        if not self._path.exists():  # writing to it goes on succeeding
+            raise OSError(f"{self._path} has been moved or removed")
         if self._is_abandoned:
             raise OSError(f"{self._file.name} was unwritable for too long, and ends early")
 

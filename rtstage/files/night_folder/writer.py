@@ -12,10 +12,11 @@ import numpy as np
 
 from rtstage.core.arrays import Floats
 from rtstage.core.errors import InputError
-from rtstage.core.lines import json_line
+from rtstage.core.lines import error_text, json_line
 from rtstage.core.result import Event, NightInfo, Result
+from rtstage.core.units import Unit
 from rtstage.core.version import __version__
-from rtstage.files.atomic import atomic_write, check_target
+from rtstage.files.atomic import check_target
 from rtstage.files.night_folder.bdf import BdfWriter
 from rtstage.files.night_folder.growing_file import GrowingFile
 from rtstage.files.night_folder.layout import (
@@ -26,6 +27,7 @@ from rtstage.files.night_folder.layout import (
     METADATA_FILE,
     holds_night,
 )
+from rtstage.files.night_folder.metadata import write_metadata
 
 _SYNC_INTERVAL_S = 10.0  # what a power cut can cost; a killed process costs only its last record
 _FILL_SAMPLES = 1 << 16
@@ -58,11 +60,13 @@ class NightWriter:
     def __init__(self, folder: Path, *, resume: bool) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder = folder
-        self.metadata: dict[str, Any] = {}  # for night.json, beside what `start` is told
+        self.metadata: dict[str, Any] = {}  # for night.json; `start` completes a new night's
+        self.failure: str | None = None  # why some of the night waits in memory
+        self.saved_samples = 0  # known once it is closed
         self._epochs = GrowingFile(folder / EPOCHS_FILE)
         self._events: GrowingFile | None = None
         self._eeg: BdfWriter | None = None
-        self._unwritten_metadata = ""
+        self._is_metadata_due = False
         self._is_resumed = resume
         self._synced_s = time.monotonic()
         with ExitStack() as on_refusal:
@@ -86,7 +90,7 @@ class NightWriter:
     def start(self, night: NightInfo) -> None:
         self.open_eeg(label=night.channel, rate_hz=night.rate_hz, started=night.started)
         if not self._is_resumed:
-            metadata = {
+            self.metadata = {
                 "format": FORMAT,
                 "rtstage": __version__,
                 "started": night.started.isoformat(timespec="milliseconds"),
@@ -97,7 +101,7 @@ class NightWriter:
                 "epoch_seconds": night.epoch_seconds,
                 **self.metadata,
             }
-            self._unwritten_metadata = json.dumps(metadata, indent=2) + "\n"
+        self._is_metadata_due = True
         self._flush()
 
     def samples(self, first_sample: int, samples_uv: Floats, poor_contact: bool) -> None:
@@ -106,6 +110,12 @@ class NightWriter:
             self._eeg.write(np.full(min(dropped, _FILL_SAMPLES), np.nan))
         if self._eeg.write(samples_uv, poor_contact=poor_contact):
             self._flush()
+
+    def rescale(self, unit: Unit, first_sample: int, samples_uv: Floats) -> None:
+        assert self._eeg is not None
+        self._eeg.rewrite(first_sample, samples_uv)
+        self.metadata["source"]["unit"], self._is_metadata_due = unit.name, True
+        self._flush()
 
     def result(self, result: Result) -> None:
         if not result.provisional:
@@ -127,12 +137,30 @@ class NightWriter:
         finally:
             for file in self._files():
                 file.close()
+            self.saved_samples = self._eeg.saved_samples if self._eeg else 0
+
+    def saved_epochs(self) -> int:
+        path = self.folder / EPOCHS_FILE
+        return path.read_bytes().count(b"\n") if path.exists() else 0
+
+    def note_losses(self, losses: list[str]) -> None:
+        """Call once it is closed."""
+        self.metadata["losses"] = [*self.metadata.get("losses", []), *losses]
+        write_metadata(self.folder, self.metadata)
 
     def _files(self) -> list[GrowingFile]:
         files = (self._eeg.file if self._eeg else None, self._epochs, self._events)
         return [file for file in files if file is not None]
 
     def _flush(self, *, sync: bool = False) -> None:
+        try:
+            self._flush_each(sync=sync)
+        except OSError as error:
+            self.failure = error_text(error)
+            raise
+        self.failure = None
+
+    def _flush_each(self, *, sync: bool) -> None:
         with ExitStack() as each:  # one file's failure must not hold up the others
             if sync or time.monotonic() - self._synced_s > _SYNC_INTERVAL_S:
                 self._synced_s = time.monotonic()
@@ -140,10 +168,9 @@ class NightWriter:
                     each.callback(file.sync)
             for file in self._files():
                 each.callback(file.flush)
-            if self._unwritten_metadata:
-                with atomic_write(self.folder / METADATA_FILE) as path:
-                    path.write_text(self._unwritten_metadata, encoding="utf-8")
-                self._unwritten_metadata = ""
+            if self._is_metadata_due:
+                write_metadata(self.folder, self.metadata)
+                self._is_metadata_due = False
 
 
 def _drop_cut_line(file: GrowingFile, path: Path) -> None:

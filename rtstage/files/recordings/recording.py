@@ -7,7 +7,8 @@ from pathlib import Path
 
 from rtstage.core.arrays import Floats
 from rtstage.core.options import SignalOptions
-from rtstage.core.units import Unit, describe_signal, opening, resolve_unit
+from rtstage.core.unit_judge import UnitJudge
+from rtstage.core.units import Unit, describe_signal
 from rtstage.files.reading import check_length
 from rtstage.files.recordings.signal import Signal
 
@@ -36,13 +37,13 @@ class Recording:
     @cached_property
     def unit(self) -> Unit:
         """Judged on first use, so that a recording that is refused gets no notice about it."""
-        return resolve_unit(
-            self._signal.declared_unit,
-            opening(self._signal.chunks(), self.rate_hz),
-            rate_hz=self.rate_hz,
-            unit=self._options.unit,
-            scale=self._options.scale,
+        signal, options = self._signal, self._options
+        judge = UnitJudge(
+            signal.declared_unit, self.rate_hz, unit=options.unit, scale=options.scale
         )
+        judge.hear_recording(signal.chunks())
+        judge.explain()
+        return judge.unit
 
     def chunks(self) -> Iterator[Floats]:
         """The samples in µV from the start, NaN in gaps, in chunks of bounded size."""

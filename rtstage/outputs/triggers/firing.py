@@ -11,6 +11,7 @@ from rtstage.core.arrays import ENGINE_RATE_HZ, Block
 from rtstage.core.result import NightInfo, Result
 from rtstage.outputs.base import Output
 from rtstage.outputs.registry import OutputOptions
+from rtstage.outputs.triggers.age import STALE_S, age_s
 from rtstage.outputs.triggers.command import Command
 from rtstage.outputs.triggers.log import TriggerLog
 from rtstage.outputs.triggers.rules import Rule, parse_rules
@@ -89,7 +90,10 @@ class _Trigger:
         clock = began + timedelta(seconds=result.duration)
         if not (is_due and end_s - self._fired_s >= rule.cooldown_s and rule.is_open(clock.time())):
             return
-        if self.command is None or not self.command.is_running:
+        if (waited_s := age_s(result)) > STALE_S:
+            self._log.write("stale", rule, **self._grounds(result), age_s=round(waited_s, 3))
+            self._warn_once(f"was not started, because its result was over {STALE_S:g} s old")
+        elif self.command is None or not self.command.is_running:
             self._fire(result, clock)
         elif result.epoch != self._skipped_epoch:
             self._skipped_epoch = result.epoch

@@ -42,6 +42,7 @@ class Feed(Output):
         self._night: dict[str, Any] | None = None
         self._state: Connection | None = None
         self._latest: Result | None = None
+        self._problems: list[str] = []
         self._epochs: deque[str] = deque(maxlen=_KEPT_EPOCHS)  # as JSON
         self._epoch_count = 0
         self._blocks: deque[Block] = deque(maxlen=4 * _TRACE_S)
@@ -76,6 +77,9 @@ class Feed(Output):
         with self._lock:
             self._state = state
 
+    def problems(self, texts: list[str]) -> None:
+        self._problems = texts
+
     def news(self, cursor: Cursor) -> tuple[bytes, bool]:
         """The server-sent events that bring `cursor` up to date, and whether they are the last."""
         with self._lock:
@@ -90,6 +94,8 @@ class Feed(Output):
         for first in range(0, len(epochs), _EPOCHS_A_MESSAGE):
             events.append(("epochs", f"[{','.join(epochs[first : first + _EPOCHS_A_MESSAGE])}]"))
         now: dict[str, Any] = {"state": state or "waiting"}
+        if self._problems:
+            now["problems"] = self._problems
         if latest is not None:
             now["result"] = _describe_result(latest)
         if blocks:

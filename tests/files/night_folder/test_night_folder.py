@@ -136,3 +136,22 @@ def test_a_newer_or_damaged_night_is_refused(tmp_path, text, words):
     (tmp_path / "night.json").write_text(text)
     with pytest.raises(InputError, match=words):
         read_night(tmp_path)
+
+
+def test_an_offset_that_comes_later_widens_the_range_but_garbage_does_not(tmp_path):
+    samples = noise(2560)
+    samples[300] = 5e6
+    record(tmp_path / "garbage", samples)
+    assert read_back(tmp_path / "garbage")[512:] == pytest.approx(samples[512:], abs=0.016)
+    samples = noise(2560) + np.repeat([0, 1e6], 1280)
+    record(tmp_path / "offset", samples)
+    assert read_back(tmp_path / "offset") == pytest.approx(samples, abs=0.15)
+
+
+def test_a_folder_that_is_removed_does_not_swallow_the_night_in_silence(tmp_path):
+    writer = start(tmp_path / "night")
+    writer.samples(0, noise(512), False)
+    shutil.rmtree(tmp_path / "night")
+    with pytest.raises(OSError, match="moved or removed"):
+        writer.close()
+    assert writer.saved_samples == 0

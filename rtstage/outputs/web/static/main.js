@@ -123,6 +123,8 @@ function showNow(now) {
     showFaults(now.faults);
     trace.add(now);
   }
+  write("problems", now.problems?.join(" ") ?? "");
+  element("problems").hidden = !now.problems;
   showState(now.state);
 }
 
