@@ -21,3 +21,17 @@ jobs:
         with:
           name: benchmark-${{ github.run_number }}
           path: benchmark.json
+  soak:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    env:
+      LSLAPICFG: tests/lsl_api.cfg
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: pip install --editable .
+      # Other faults each night. A failure's line has the seed that repeats it.
+      - run: python -m benchmarks.soak --nights 12 --seed $((100 * ${{ github.run_number }}))
+      - run: python -m benchmarks.soak --nights 1 --hours 8 --seed ${{ github.run_number }}

@@ -1,0 +1,1 @@
+"""Sped-up nights through real LSL, with faults and their timing drawn from a seed."""

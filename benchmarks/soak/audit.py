@@ -1,0 +1,72 @@
+"""What must hold of every night, whatever befell it."""
+
+import json
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+import rtstage
+from benchmarks.rig import same_share
+from benchmarks.soak.night import Night
+from rtstage.core.options import SignalOptions
+from rtstage.core.stages import UNUSABLE
+from rtstage.files.night_folder.layout import REPORT_FILE, TRIGGERS_FILE
+from rtstage.files.night_folder.reader import read_night
+from rtstage.files.recordings.formats import open_recording
+from rtstage.outputs.triggers.age import STALE_S
+
+_HALF_A_COUNT_UV = 1 / 64 + 1e-6
+_STARTING_A_SHELL_S = 0.5
+_LEAST_REPRODUCED = 0.99
+
+
+def audit(night: Night, clean: list[str]) -> dict[str, Any]:
+    """`clean` are the stages without any fault. `failed` lists the checks that do not hold."""
+    folder, ending, last_run = night.folder, night.plan.ending, night.runs[-1]
+    metadata, results, _ = read_night(folder)
+    stages = [result.stage for result in results]
+    printed = [json.loads(line)["epoch"] for run in night.runs for line in run.printed]
+
+    saved_uv = np.concatenate(list(open_recording(folder, SignalOptions(unit="uV")).chunks()))
+    sent_uv = np.append(night.sent_uv, np.full(len(saved_uv), np.nan))[: len(saved_uv)]
+    in_place = np.isclose(saved_uv, sent_uv, atol=_HALF_A_COUNT_UV, rtol=0, equal_nan=True)
+    is_lossy = len(saved_uv) < len(night.sent_uv) or ending == "stuck output"
+    told = [bool(metadata.get("losses")), bool(last_run.said("This night is incomplete"))]
+    if ending != "full disk":
+        told.append("This night is incomplete" in (folder / REPORT_FILE).read_text("utf-8"))
+
+    log = [json.loads(line) for line in (folder / TRIGGERS_FILE).read_text().splitlines()]
+    delays_s = [
+        datetime.fromisoformat(entry["at"]).timestamp() - night.sent_at_s[entry["epoch"]]
+        for entry in log
+        if entry["event"] == "fired"
+    ]
+    again = [result.stage for result in rtstage.stage(folder)]
+    reproduced = same_share(stages[: len(again)], again)
+    # An epoch that was staged before the unit came right cannot be taken back.
+    is_comparable = not any(run.said("From here on") for run in night.runs)
+    usable = [(a, b) for a, b in zip(stages, clean, strict=False) if a not in UNUSABLE]
+    checks = {
+        "each epoch once": [result.epoch for result in results] == list(range(len(clean))),
+        "none printed twice": printed == sorted(set(printed)),
+        "saved as sent": in_place.all() and (ending == "full disk" or len(again) == len(clean)),
+        "no rule late": max(delays_s, default=np.inf) <= STALE_S + _STARTING_A_SHELL_S,
+        "true status": last_run.status == int(is_lossy),
+        "losses told": set(told) == {is_lossy},
+        "reproduced": reproduced >= _LEAST_REPRODUCED or not is_comparable,
+        "mostly usable": len(usable) >= len(clean) / 2,
+        "no traceback": not any(run.said("Traceback") for run in night.runs),
+    }
+    return {
+        "failed": [name for name, holds in checks.items() if not holds],
+        "status": last_run.status,
+        "epochs": len(results),
+        "unusable": len(results) - len(usable),
+        "misplaced_s": round(np.count_nonzero(~in_place) / night.rate_hz, 2),
+        "fired": len(delays_s),
+        "stale": sum(entry["event"] == "stale" for entry in log),
+        "latest_firing_s": round(max(delays_s, default=0), 2),
+        "reproduced": round(reproduced, 4),
+        "as_without_faults": round(sum(a == b for a, b in usable) / max(len(usable), 1), 4),
+    }
