@@ -3,6 +3,7 @@
 import atexit
 import ipaddress
 import math
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -21,13 +22,14 @@ from rtstage.acquire.brainflow_boards import (
     find_board,
     load_brainflow,
 )
-from rtstage.acquire.link import Connector, Link, Rows
+from rtstage.acquire.link import Connector, Link, Rows, parse_address
 from rtstage.acquire.losses import ClockKeeper, PacketCounter
 from rtstage.acquire.source import clock_s
 from rtstage.acquire.sources import SourceOptions
 from rtstage.core.errors import InputError
 
 DEAD_LINK_S = 10.0  # a lost Bluetooth link gives no error, only silence
+_FIRST_SAMPLE_S = 10.0
 _BUFFERED_VALUES = 1 << 21  # 16 MB, which is 17 minutes of a Muse
 _POLL_S = 0.01
 _TAIL_BYTES = 65536
@@ -51,7 +53,14 @@ class BrainFlowConnector(Connector):
         except self._session.error as error:
             raise self._explain(str(error).partition(":")[0]) from error
         rate_hz = self.options.rate or self._board.rate_hz
-        return BrainFlowLink(self._session, self._board, rate_hz, self._last_row)
+        link = BrainFlowLink(self._session, self._board, rate_hz, self._last_row)
+        if not link.wait_for_samples(_FIRST_SAMPLE_S):
+            link.close()
+            raise Disconnected(
+                f"BrainFlow opened {self.name}, but no samples came in {_FIRST_SAMPLE_S:g} s. "
+                "Check that the headband is on and that --brainflow names its model."
+            )
+        return link
 
     def _explain(self, code: str) -> Exception:
         failure = f"BrainFlow cannot open {self.name} ({code})."
@@ -108,14 +117,21 @@ class BrainFlowLink(Link):
         self._keeper = ClockKeeper(rate_hz, "Bring the computer nearer to the headband.")
         self._is_closed = False
 
-    def read(self, timeout_s: float) -> Rows:
-        deadline_s, shim = time.monotonic() + timeout_s, self._session.shim
+    def wait_for_samples(self, timeout_s: float) -> bool:
+        deadline_s = time.monotonic() + timeout_s
         try:
-            while not shim.get_board_data_count() and time.monotonic() < deadline_s:
+            while not self._session.shim.get_board_data_count():
+                if time.monotonic() >= deadline_s:
+                    return False
                 time.sleep(_POLL_S)
-            rows = shim.get_board_data().T
         except self._session.error as error:
             raise Disconnected(f"BrainFlow lost {self._board.name}: {error}.") from error
+        return True
+
+    def read(self, timeout_s: float) -> Rows:
+        if not self.wait_for_samples(timeout_s):
+            return Rows(np.empty((0, len(self.labels))))
+        rows = self._session.shim.get_board_data().T
         if self._last_row is not None:
             is_same = (rows == self._last_row) | np.isnan(self._last_row)
             self.is_finished = bool(is_same.all(axis=1).any())
@@ -142,31 +158,53 @@ def _request(options: SourceOptions, board: Board) -> tuple[int, Any]:
     except ValueError:
         parameters.mac_address = address
     if port.isascii() and port.isdigit():
-        parameters.ip_port = int(port)
+        parameters.ip_port = parse_address(port, "--brainflow-port")[1]
     else:
         parameters.serial_port = port
     if options.brainflow_file is not None:
         board_id, parameters.master_board = PLAYBACK, board.id
-        parameters.file = options.brainflow_file
+        parameters.file = _narrow_path(options.brainflow_file)
     return board_id, parameters
 
 
+def _narrow_path(path: str) -> str:
+    """On Windows, BrainFlow opens a file by a name in the local code page, given in UTF-8."""
+    if sys.platform == "win32" and not path.isascii():
+        import ctypes
+
+        short = ctypes.create_unicode_buffer(32768)
+        ctypes.windll.kernel32.GetShortPathNameW(path, short, len(short))
+        if not (short.value and short.value.isascii()):
+            raise InputError(f"BrainFlow cannot open {path}. Move it to a path in plain ASCII.")
+        return short.value
+    return path
+
+
 def _last_row(path: Path, board: Board) -> NDArray[np.float64]:
-    """The playback board passes over what it cannot read, and falls silent at the end."""
+    """The playback board reports neither the end, nor a cell that it cannot read."""
     try:
         with path.open("rb") as file:
             file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
-            lines = file.read().splitlines()
+            lines = file.read().rstrip().split(b"\n")
     except OSError as error:
         raise InputError(
             f"Cannot read {path}: {error.strerror}. Check --brainflow-file."
         ) from error
-    for line in reversed(lines):
-        with suppress(ValueError):
-            row = np.array([float(cell) for cell in line.replace(b",", b" ").split()])
-            if len(row) == board.row_count:
-                return row
-    raise InputError(
-        f"{path} is not a BrainFlow file of a {board.name}, whose lines have {board.row_count} "
-        "numbers. Name the board that recorded it, or play it with `rtstage replay`."
-    )
+    last_row = None
+    for number, line in enumerate(lines):
+        cells = line.rstrip().split(b"\t" if b"\t" in line else b",")
+        try:
+            if len(cells) == board.row_count:
+                last_row = np.array([float(cell) for cell in cells])
+        except ValueError as error:
+            if 0 < number < len(lines) - 1:  # the first and the last may be cut short
+                raise InputError(
+                    f"BrainFlow would misread {path}, which holds more than plain numbers: "
+                    f"{line[:80]!r}. Give the file as BrainFlow wrote it."
+                ) from error
+    if last_row is None:
+        raise InputError(
+            f"{path} is not a {board.name} file as BrainFlow writes it, with {board.row_count} "
+            "numbers a line. Name the board that recorded it, or play it with `rtstage replay`."
+        )
+    return last_row

@@ -1,5 +1,8 @@
 """One channel of a headband that is reached through a `Link`."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from firmware_bridge import Disconnected
 from rtstage.acquire.link import Connector, Link
 from rtstage.acquire.source import READ_TIMEOUT_S, Chunk, Finder, Source, SourceInfo, clock_s, pick
@@ -58,8 +61,15 @@ class LinkSource(Source):
             self.is_lost = arrival_s - self._heard_s > self._link.dead_after_s
             return None
         self._heard_s = arrival_s
-        is_poor = self._choice.index in poor_channels or self._choice.minus in poor_channels
+        is_poor = bool(poor_channels) and not poor_channels.isdisjoint(self._sites(values))
         return Chunk(pick(values, self._choice), None, arrival_s, is_poor, rows=values)
+
+    def _sites(self, values: NDArray[np.float64]) -> tuple[int | None, ...]:
+        """Those whose contact matters. A default channel without numbers is passed over."""
+        dead = set(np.flatnonzero(np.isnan(values).all(axis=0)).tolist())
+        if self._connector.options.channel is None and 0 < len(dead) < values.shape[1]:
+            return (choose_channel(self._link.labels, None, unsuitable=dead).index,)
+        return self._choice.index, self._choice.minus
 
     def reopen(self, silent_s: float) -> Source | None:
         link = self._connector.reopen(self._link) if self.is_lost else None

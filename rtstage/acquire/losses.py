@@ -19,7 +19,7 @@ _SLACK_S = 0.1  # arrival times say nothing of less
 _CRYSTAL_ERROR = 2e-4
 # As the timeline has it: a lateness that comes at once and lasts is a gap, which it makes itself.
 _GAP_S, _GAP_VERDICT_S = 0.75, 1.0
-_TALLY_S, _WORRYING_SHARE = 20.0, 0.08
+_TALLY_S, _WORRYING_SHARE = 30.0, 0.1
 
 
 class Counting(NamedTuple):

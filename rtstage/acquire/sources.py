@@ -80,6 +80,9 @@ class SourceOptions(LinkOptions, SignalOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        for name, kind in SOURCES.items():
+            if kind.connector and getattr(self, name) == "":  # or any LSL stream would be taken
+                raise InputError(f"--{name} is empty. See --help for what it takes.")
         if len(named := self.named_sources) > 1:
             raise InputError(f"Give --{named[0]} or --{named[1]}, not both.")
         if self.wait is not None and not self.wait >= 0:

@@ -141,6 +141,15 @@ def test_poor_contact_is_of_the_chosen_sites(phone, channel, expected):
     assert poor == expected
 
 
+def test_a_dead_default_channel_does_not_spoil_the_one_that_takes_its_place(phone):
+    link, make_sender = phone
+    fit = build_msg("/muse/elements/horseshoe", [1.0, 4.0, 1.0, 1.0]).dgram
+    make_sender()(fit, eeg(1, np.nan, 3, 4))
+    assert link.wait_for_samples(TIMEOUT_S)
+    chunk = LinkSource(connector(osc="5000"), link).read(1)
+    assert (chunk.poor_contact, chunk.rows[0, 2]) == (False, 3)
+
+
 def test_osc_says_what_is_wrong_with_its_port(caplog):
     with socket.socket(type=socket.SOCK_DGRAM) as other:
         other.bind(("127.0.0.1", 0))
@@ -193,17 +202,26 @@ def test_a_board_is_found_by_name_or_id(wanted, board_id):
     ("options", "words"),
     [
         ({"brainflow": "muse2"}, "such as muse-2"),
+        ({"brainflow": ""}, "--brainflow is empty"),
+        ({"brainflow": "muse-s", "brainflow_port": "99999"}, "1 to 65535"),
         ({"brainflow": "999"}, "no board"),
         ({"brainflow": "playback"}, "--brainflow-file"),
         ({"brainflow": "emotibit"}, "no EEG"),
         ({"brainflow": "cyton"}, "needs --brainflow-port"),
         ({"brainflow": "muse-s", "brainflow_file": "missing.tsv"}, "Cannot read missing.tsv"),
-        ({"brainflow": "muse-s", "brainflow_file": __file__}, "lines have 8 numbers"),
     ],
 )
 def test_what_brainflow_cannot_open_is_explained(options, words):
     with pytest.raises(InputError, match=words):
         connector(**options).open(0)
+
+
+def test_a_file_that_the_playback_board_would_misread_is_refused(tmp_path):
+    (tmp_path / "f.tsv").write_text("0\t1\t−2\t3\t4\t0\t1.5\t0\n" * 3, "utf-8")
+    with pytest.raises(InputError, match="would misread"):
+        connector(brainflow="muse-s", brainflow_file=str(tmp_path / "f.tsv"))
+    with pytest.raises(InputError, match="15 numbers a line"):
+        connector(brainflow="ganglion", brainflow_file=str(tmp_path / "f.tsv"))
 
 
 def test_a_missing_brainflow_names_the_extra(monkeypatch):

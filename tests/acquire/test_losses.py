@@ -35,11 +35,12 @@ def test_a_counter_puts_each_sample_in_its_place(counting, counts, places, cut):
 
 
 @pytest.mark.parametrize("packet_samples", [1, 12])
-def test_a_twentieth_lost_leaves_every_sample_near_its_time(packet_samples):
+def test_a_twentieth_lost_leaves_every_sample_near_its_time(packet_samples, caplog):
     sent = list(arrivals(RAMP, RATE, loss=0.05, packet_samples=packet_samples))
     night = received(sent, RATE)
     assert worst_error_s(night) < 0.7
     assert_array_equal(night[np.isfinite(night)], np.concatenate([values for _, values in sent]))
+    assert not caplog.text
 
 
 @pytest.mark.parametrize("crystal", [1 - 1e-4, 1, 1 + 1e-4])
