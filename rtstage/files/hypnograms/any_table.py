@@ -6,7 +6,7 @@ from statistics import median
 
 from rtstage.core.errors import InputError
 from rtstage.core.stages import CLASSES, UNUSABLE, coarsen
-from rtstage.files.hypnograms.labels import Vocabulary, code_of, stage_of_word
+from rtstage.files.hypnograms.labels import Vocabulary, code_of, is_true_stage, stage_of_word
 from rtstage.files.hypnograms.scoring import Scoring
 from rtstage.files.hypnograms.table import Roles, ScoringTable
 from rtstage.files.text.clock import clock_seconds
@@ -42,6 +42,7 @@ def read_any_table(grid: Grid, vocabulary: Vocabulary, column: str | None) -> Sc
     if roles == Roles(stage):
         roles = _unnamed_timing(table, stage)
     scoring = table.scoring(roles, "a table")
+    _check_onsets(table, roles, scoring)
     return scoring._replace(source="a label a line") if len(table.columns) == 1 else scoring
 
 
@@ -59,19 +60,20 @@ def _is_data(row: Row, grid: Grid, vocabulary: Vocabulary) -> bool:
     if grid.number(cells[0]) is not None or clock_seconds(cells[0]) is not None:
         return True
     # A header can hold stage words too, as the names of probabilities.
-    is_header = any(re.search("stage$|onset|epoch|^time", cell, re.I) for cell in cells)
-    is_header = is_header or (len(cells) > 1 and _stands_over_values(row, grid))
+    below = next((other.cells for other in grid.head if other.line > row.line), [])
+    names = [cell for cell in cells if re.search("stage$|onset|epoch|^time", cell, re.I)]
+    is_header = any(name not in map(str.strip, below) for name in names)
+    is_header = is_header or (len(cells) > 1 and _stands_over_values(row, below, grid))
     return not is_header and any(vocabulary.stage(cell) for cell in cells)
 
 
-def _stands_over_values(row: Row, grid: Grid) -> bool:
+def _stands_over_values(row: Row, below: list[str], grid: Grid) -> bool:
     """Whether a row of words, such as "A,B" or "stage_1,stage_2", names what is under it."""
-    below = next((other.cells for other in grid.head if other.line > row.line), [])
     if any(grid.number(cell) is not None or clock_seconds(cell) for cell in row.cells):
         return False
     return any(
         grid.number(under) is not None
-        or (_is_true_stage(under) and not stage_of_word(cell))
+        or (is_true_stage(under) and not stage_of_word(cell))
         or (cell.casefold().startswith("stage") and not under.casefold().startswith("stage"))
         for cell, under in zip(row.cells, below, strict=False)
         if cell.strip()
@@ -112,16 +114,12 @@ def _stage_column(table: ScoringTable, vocabulary: Vocabulary) -> int:
 def _worded(table: ScoringTable) -> list[int]:
     """The columns with stage words. Body positions such as R and S count only for want of more."""
     words = {
-        index: {cell for cell in set(table.cells(index)) if _is_true_stage(cell)}
+        index: {cell for cell in set(table.cells(index)) if is_true_stage(cell)}
         for index in table.columns
     }
     return [i for i in words if {word.upper() for word in words[i]} - set("RSN")] or [
         index for index in words if words[index]
     ]
-
-
-def _is_true_stage(text: str) -> bool:
-    return stage_of_word(text) not in (None, *UNUSABLE)  # "M" and "n/a" occur in any table
 
 
 def _holds_codes(table: ScoringTable, column: int, vocabulary: Vocabulary) -> bool:
@@ -160,6 +158,7 @@ def _named_timing(table: ScoringTable, stage: int) -> Roles:
         table.named(_EPOCH_NAMES),
         table.named(_LAST_EPOCH_NAMES),
     )
+    roles = Roles(stage, *(None if column == stage else column for column in roles[1:]))
     if roles.onset is None and roles.epoch is not None:
         roles = roles._replace(end=None)
     return roles
@@ -170,7 +169,7 @@ def _unnamed_timing(table: ScoringTable, stage: int) -> Roles:
     firsts = {i: table.cells(i)[0] for i in table.columns if i != stage}
     clocks = [i for i, cell in firsts.items() if clock_seconds(cell) is not None]
     if clocks:
-        ends = [i for i in clocks[1:2] if firsts[i] != firsts[clocks[0]]]
+        ends = [i for i in clocks[1:2] if table.cells(i) != table.cells(clocks[0])]
         return Roles(stage, clocks[0], end=next(iter(ends), None))
     numeric = {
         index: numbers
@@ -185,18 +184,11 @@ def _unnamed_timing(table: ScoringTable, stage: int) -> Roles:
             break
         if steps.count(1) >= 0.8 * len(steps):
             return Roles(stage, epoch=index)
-        if (roles := _with_lengths(table, Roles(stage, index), list(numeric)[1:2])) is not None:
-            return roles
-        if index > stage and onsets[0] != 0:
-            raise InputError(
-                "Its numbers could be where the stages start or where they end. Add a first "
-                'line that names the columns, such as "stage,onset" or "stage,end".'
-            )
-        return Roles(stage, index)
+        return _with_lengths(table, Roles(stage, index), list(numeric)[1:2])
     return Roles(stage)
 
 
-def _with_lengths(table: ScoringTable, roles: Roles, columns: list[int]) -> Roles | None:
+def _with_lengths(table: ScoringTable, roles: Roles, columns: list[int]) -> Roles:
     """Most stages end where another row starts, which shows what the next column is."""
     assert roles.onset is not None
     onsets = table.numbers(roles.onset)
@@ -209,4 +201,16 @@ def _with_lengths(table: ScoringTable, roles: Roles, columns: list[int]) -> Role
             return roles._replace(end=column)
         if 3 * as_durations >= len(pairs):
             return roles._replace(duration=column)
-    return None
+    return roles
+
+
+def _check_onsets(table: ScoringTable, roles: Roles, scoring: Scoring) -> None:
+    """A time that follows its stage, and does not start at 0, may be an end, as in Visbrain."""
+    if roles.onset is None or roles != Roles(roles.stage, roles.onset) or scoring.start:
+        return
+    is_vague = table.names[roles.onset] in ("", "time")
+    if is_vague and roles.onset > roles.stage and scoring.entries[0].onset != 0:
+        raise InputError(
+            "Its times could be where the stages start or where they end. Say which in a first "
+            'line that names the columns, such as "stage,onset" or "stage,end".'
+        )

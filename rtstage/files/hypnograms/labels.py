@@ -73,6 +73,11 @@ def stage_of_word(text: str) -> str | None:
     return None
 
 
+def is_true_stage(text: str) -> bool:
+    """Not movement or "unscored", whose words, such as M and n/a, occur in any table."""
+    return stage_of_word(text) not in (None, ARTEFACT, UNSCORED)
+
+
 def is_event_word(text: str) -> bool:
     """Whether it is known to be no stage, however long it lasts."""
     return _EVENT.search(_plain(text)) is not None

@@ -1,10 +1,10 @@
 """Luna's .annot files, whose times can be written in several ways."""
 
 import re
-from itertools import islice
 
 from rtstage.core.errors import InputError
-from rtstage.files.hypnograms.scoring import MOST_ENTRIES, Entry, Scoring
+from rtstage.files.hypnograms.scoring import Entry, Scoring
+from rtstage.files.hypnograms.table import data_rows
 from rtstage.files.text.clock import DAY_S, clock_seconds, elapsed_times, undotted
 from rtstage.files.text.table import Grid, Row, trimmed
 
@@ -19,11 +19,13 @@ _UNTIL_NEXT = "..."
 
 def read_luna(grid: Grid) -> Scoring | None:
     """None where the table is not Luna's."""
-    first = next((_cells(row) for row in grid.head if not row.is_comment()), [])
-    has_header = re.fullmatch(_HEADER, " ".join(first), re.IGNORECASE) is not None
-    if not (has_header or _is_annotation(first)):
+    head = [_cells(row) for row in grid.head if not row.is_comment()]
+    if not any(_is_header(cells) or _is_annotation(cells) for cells in head):
         return None
-    rows = [row for row in islice(grid.rows(), MOST_ENTRIES) if not row.is_comment()][has_header:]
+    rows = data_rows(grid.rows())
+    header = next((i for i, cells in enumerate(head) if _is_header(cells)), -1)
+    # Facts about the whole night, such as start_hms, have no times.
+    rows = [row for row in rows[header + 1 :] if _cells(row)[2:5] not in (["."] * 2, ["."] * 3)]
     read = [_entry(row, grid) for row in rows]
     entries, start = [entry for entry, _, _ in read], None
     if any(is_clock for _, is_clock, _ in read):
@@ -40,12 +42,20 @@ def _cells(row: Row) -> list[str]:
     return cells[0].split() if len(cells) == 1 else cells
 
 
+def _is_header(cells: list[str]) -> bool:
+    return re.fullmatch(_HEADER, " ".join(cells), re.IGNORECASE) is not None
+
+
 def _is_annotation(cells: list[str]) -> bool:
     """Whether it has what no other table has: dots for empty cells, or Luna's own times."""
     if len(cells) not in _START_COLUMN or not cells[0][:1].isalpha():
         return False
     start, stop = cells[_START_COLUMN[len(cells)] :][:2]
-    is_marked = "." in cells or start.startswith(("e:", "0+")) or stop.startswith(("+", "..."))
+    is_marked = (
+        (len(cells) > 3 and "." in cells[1:3])
+        or start.startswith(("e:", "0+"))
+        or stop.startswith(("+", "..."))
+    )
     return is_marked and re.match(r"\d|e:|d\d", start) is not None
 
 

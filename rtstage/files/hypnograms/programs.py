@@ -3,17 +3,18 @@
 import re
 from typing import NamedTuple
 
+from rtstage.files.hypnograms.labels import is_true_stage
 from rtstage.files.hypnograms.scoring import Scoring
 from rtstage.files.hypnograms.table import Roles, ScoringTable
 from rtstage.files.text.table import Grid, Row, are_units, column_key
 
 # A dot stands for an accented letter, which some exports turn into a question mark.
 _EVENT = r"event|.v.nement|ereignis|evento|gebeurtenis|h.ndelse"
-_DURATION = r"duration|dur.e|dauer|duraci.n|durata|dura..o|duur|varaktighet"
+_DURATION = r"duration|length|dur.e|dauer|duraci.n|durata|dura..o|duur|varaktighet"
 _START = r"start_?(time|zeit|tijd|tid)|anfangszeit|begintijd|(heure|h?ora)_d._(d.but|in.[cz]io)"
-_END = r"end_?(time|zeit)|eindtijd|sluttid|(heure|h?ora)_d._(fi[nm]\w*)"
-_UNIT = r"(_?\W.*)?"
-_WHOLE = r"([.,]0+(e\+00)?)?"  # as MATLAB and numpy save a whole number
+_END = r"(end|stop)(_?time|zeit)?|eindtijd|sluttid|(heure|h?ora)_d._(fi[nm]\w*)"
+_UNIT = r"(_?\W.*|_(m?s|secs?|seconds))?"
+_WHOLE = r"([.,]0+)?(e\+00)?"  # as MATLAB and numpy save a whole number
 
 
 class Titled(NamedTuple):
@@ -22,25 +23,29 @@ class Titled(NamedTuple):
     name: str
     stage: str
     onset: str
-    duration: str
-    end: str | None = None
+    duration: str  # an export may leave this out, and the end
+    end: str = "(?!)"
 
     def table(self, grid: Grid) -> tuple[ScoringTable, Roles] | None:
         for header in grid.head:
             keys = [column_key(cell) for cell in header.cells]
-            patterns = filter(None, (self.stage, self.onset, self.duration, self.end))
-            found = [
-                next((i for i, k in enumerate(keys) if re.fullmatch(p, k)), -1) for p in patterns
-            ]
-            if -1 not in found:
+            stage, onset, duration, end = (
+                next((i for i, key in enumerate(keys) if re.fullmatch(pattern, key)), None)
+                for pattern in (self.stage, self.onset, self.duration, self.end)
+            )
+            if stage is not None and onset is not None:
                 rows = (
                     row
                     for row in grid.rows(header.line + 1)
                     if row.cells != header.cells
-                    and row.cells[0].strip() != "[]"
+                    and row.cells[0] != "[]"
                     and not are_units(row.cells)
                 )
-                return ScoringTable(grid, header.cells, rows), Roles(*found)
+                table = ScoringTable(grid, header.cells, rows)
+                # Any table may have such names, and its stages in a column beside its events.
+                has_stages = any(map(is_true_stage, set(table.cells(stage))))
+                is_other = not has_stages and table.named("stages?|sleep_?stage") is not None
+                return None if is_other else (table, Roles(stage, onset, duration, end))
         return None
 
 
@@ -49,23 +54,23 @@ class Untitled(NamedTuple):
 
     name: str
     roles: Roles
-    every_line: str  # but those of the preamble
+    every_line: str
     some_line: str
-    preamble: str = ""
+    preamble: str = "(?!)"  # these lines are no data, nor is any above them
 
     def table(self, grid: Grid) -> tuple[ScoringTable, Roles] | None:
-        lines = [" ".join(_words(row).cells) for row in grid.head if not row.is_comment()]
-        if not any(re.fullmatch(self.some_line, line, re.I) for line in lines):
+        lines = {row.line: " ".join(_words(row).cells) for row in grid.head if not row.is_comment()}
+        if not any(re.fullmatch(self.some_line, line, re.I) for line in lines.values()):
             return None
-        if not all(re.fullmatch(f"{self.every_line}|{self.preamble}", n, re.I) for n in lines):
+        first = 1 + max((n for n in lines if re.fullmatch(self.preamble, lines[n])), default=0)
+        if not all(re.fullmatch(self.every_line, lines[n], re.I) for n in lines if n >= first):
             return None
-        rows = (r for r in map(_words, grid.rows()) if not re.fullmatch(self.preamble, r.cells[0]))
-        return ScoringTable(grid, [], rows), self.roles
+        return ScoringTable(grid, [], map(_words, grid.rows(first))), self.roles
 
 
 PROGRAMS = (
     # Its "Sleep Stage" column is the stage during each event, and is not always there.
-    Titled("RemLogic or Dreem", _EVENT, r"\w+\[hh:mm:ss\]", rf"({_DURATION})_?\[s\]"),
+    Titled("RemLogic or Dreem", _EVENT, r"\w+\[hh:mm:ss\]", f"({_DURATION}){_UNIT}"),
     Titled("Noxturnal", *(f"({names}){_UNIT}" for names in (_EVENT, _START, _DURATION, _END))),
     Titled("Polyman", "annotation", "recording_onset", "duration"),
     Untitled("Visbrain", Roles(0, end=1), r".+ [\d.,]+", r"\*\w+ .*", preamble=r"\*.*"),

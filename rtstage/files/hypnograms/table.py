@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from rtstage.core.errors import InputError
 from rtstage.core.stages import UNSCORED
-from rtstage.files.hypnograms.labels import code_of, stage_of_word
+from rtstage.files.hypnograms.labels import code_of, is_true_stage
 from rtstage.files.hypnograms.scoring import MOST_ENTRIES, Entry, Scoring
 from rtstage.files.text.clock import (
     DAY_S,
@@ -22,6 +22,7 @@ from rtstage.files.text.clock import (
 from rtstage.files.text.table import Grid, Row, column_key, is_total
 
 _NOTHING = ("", "n/a", "na", "nan", "-", ".")
+_FOOTER_ROWS = 12
 
 
 class Roles(NamedTuple):
@@ -35,14 +36,21 @@ class Roles(NamedTuple):
     last_epoch: int | None = None
 
 
+def data_rows(rows: Iterable[Row]) -> list[Row]:
+    kept = list(islice(rows, MOST_ENTRIES + 1))
+    if len(kept) > MOST_ENTRIES:
+        raise InputError(f"It has over {MOST_ENTRIES:,} lines, too many for a hypnogram.")
+    return [row for row in kept if not row.is_comment()]
+
+
 class ScoringTable:
     def __init__(self, grid: Grid, names: list[str], rows: Iterable[Row]) -> None:
         self.grid = grid
-        self.rows = [row for row in islice(rows, MOST_ENTRIES + 1) if not row.is_comment()]
-        if len(self.rows) > MOST_ENTRIES:
-            raise InputError(f"It has over {MOST_ENTRIES:,} lines, too many for a hypnogram.")
-        while self.rows and is_total(self.rows[-1]):
-            self.rows.pop()
+        self.rows = data_rows(rows)
+        for index in range(max(len(self.rows) - _FOOTER_ROWS, 0), len(self.rows)):
+            if is_total(self.rows[index]):
+                del self.rows[index:]
+                break
         if not self.rows:
             raise InputError("It holds no sleep stages.")
         width = max(len(row.cells) for row in self.rows)
@@ -88,6 +96,8 @@ class ScoringTable:
 
     def scoring(self, roles: Roles, program: str) -> Scoring:
         self._drop_footer(roles)
+        if roles.onset is not None and (roles.duration, roles.end) != (None, None):
+            self.rows = [row for row in self.rows if not self._is_garbled_event(row, roles)]
         texts = self.cells(roles.stage)
         if not any(texts):
             raise InputError("Its column of stages is empty.")
@@ -107,9 +117,20 @@ class ScoringTable:
         """Sums and notes below the table have neither a stage nor a time."""
         used = [column for column in roles if column is not None and column != roles.duration]
         while len(used) > 1 and len(self.rows) > 1:
-            if any(_cell(self.rows[-1], column) for column in used) and not is_total(self.rows[-1]):
+            if any(_cell(self.rows[-1], column) for column in used):
                 return
             self.rows.pop()
+
+    def _is_garbled_event(self, row: Row, roles: Roles) -> bool:
+        """A comma in a technician's note must not cost the night."""
+        cells = [_cell(row, i) for i in (roles.onset, roles.duration, roles.end) if i is not None]
+        is_readable = all(
+            self.grid.number(cell) is not None
+            or clock_seconds(undotted(cell)) is not None
+            or (index and cell.casefold() in _NOTHING)
+            for index, cell in enumerate(cells)
+        )
+        return not is_readable and not _may_be_stage(_cell(row, roles.stage))
 
     def _lines(self, roles: Roles) -> tuple[list[float], list[float]]:
         firsts = range(len(self.rows)) if roles.epoch is None else self.numbers(roles.epoch)
@@ -144,6 +165,8 @@ class ScoringTable:
         clocks = self._clocks(column)
         first, name = _cell(self.rows[0], column), self.names[column]
         # With no date, times from 00:00:00 are elapsed ones; but RemLogic writes only the clock.
+        if first.startswith("1970-01-01"):  # MNE's way of saying that there is no date
+            return clocks, None
         if "elapsed" in name or (not first.strip("0:.,") and not name.endswith("[hh:mm:ss]")):
             return [clocks[0] + s for s in elapsed_times(clocks, "")[0]], None
         return elapsed_times(clocks, first)
@@ -180,8 +203,7 @@ class ScoringTable:
 
 def _check_seconds(entries: list[Entry]) -> None:
     """Onsets in milliseconds, samples or hours would otherwise misplace every stage."""
-    texts = {entry.text for entry in entries}
-    words = {text for text in texts if stage_of_word(text) or code_of(text) is not None}
+    words = set(filter(_may_be_stage, {entry.text for entry in entries}))
     stages = [entry for entry in entries if entry.text in words]
     steps = [b.onset - a.onset for a, b in pairwise(stages) if b.onset > a.onset]
     if len(steps) < 10:
@@ -197,6 +219,10 @@ def _check_seconds(entries: list[Entry]) -> None:
             f"Its onsets are {step:g} apart, and its stages last up to {duration:g}. Name the "
             'unit of the onsets in the header, as in "onset (min)".'
         )
+
+
+def _may_be_stage(text: str) -> bool:
+    return is_true_stage(text) or code_of(text) is not None
 
 
 def _cell(row: Row, column: int) -> str:

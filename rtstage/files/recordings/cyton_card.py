@@ -6,6 +6,7 @@ Lines that start with % are marks, each with a lone number after it.
 
 import logging
 import re
+from codecs import BOM_UTF8
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +22,8 @@ logger = logging.getLogger(__name__)
 _GAIN = 24  # the board's default; the file does not say
 _UV_PER_COUNT = 4.5e6 / _GAIN / (2**23 - 1)
 _RATES_HZ = (250, 500, 1000, 2000, 4000, 8000, 16000)
-_ROW = re.compile(r"^[0-9A-F]{2}((?:,[0-9A-F]{6}){8,16})(?:,[0-9A-F]{4})*,? *$", re.I | re.M)
-_FOOTER = re.compile(rb"%SamplingFreq:\s*([0-9A-F]+)|%Total time", re.IGNORECASE)
+_ROW = re.compile(r"^[0-9A-F]{2}((?:,[0-9A-F]{6}){8,16})(?:,[0-9A-F]{4})*,*$", re.I | re.M)
+_FOOTER = re.compile(rb"%SamplingFreq:\s*([0-9A-F]+)|%Totaltime", re.IGNORECASE)
 _DIGITS = np.array(
     [int(c, 16) if c in "0123456789ABCDEFabcdef" else -1 for c in map(chr, range(256))]
 )
@@ -32,7 +33,7 @@ Integers = NDArray[np.int64]
 
 def card_labels(path: Path) -> list[str]:
     """The OpenBCI GUI's names for the channels. Empty where it is no such file."""
-    opening = opening_text(path)
+    opening = _plain(opening_text(path).encode()).decode()
     rows = list(_ROW.finditer(opening))
     # Decimal numbers can have the same widths, but a hex counter soon shows a letter.
     is_card = (
@@ -45,7 +46,7 @@ def read_card_signal(path: Path, wanted: str | None, rate_hz: float | None) -> S
     labels = card_labels(path)
     choice = choose_channel(labels, wanted)
     values, lost, previous, footer = Spool(), 0, -1, None
-    for content in read_blocks(path):
+    for content in map(_plain, read_blocks(path)):
         footer = _FOOTER.search(content) if b"%" in content else None
         text = np.frombuffer(content[: footer.start() if footer else None], np.uint8)
         starts, follows_mark = _rows(text, len(labels))
@@ -77,6 +78,11 @@ def read_card_signal(path: Path, wanted: str | None, rate_hz: float | None) -> S
             "%s: Samples that are lost or garbled, %d in all, count as missing.", path, lost
         )
     return steady_signal(choice.label, float(rate_hz), "uV", values)
+
+
+def _plain(content: bytes) -> bytes:
+    """As the board wrote it, had it been saved again from an editor or a spreadsheet."""
+    return content.removeprefix(BOM_UTF8).translate(bytes.maketrans(b";\t", b",,"), b' "')
 
 
 def _rows(text: NDArray[np.uint8], channels: int) -> tuple[Integers, NDArray[np.bool_]]:

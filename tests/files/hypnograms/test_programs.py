@@ -41,6 +41,25 @@ LAYOUTS = {
         "a table",
         "Alku,Loppu,Tapahtuma\n[],[],[]\n" + lines(DATED + ",{word}", RUNS),
     ),
+    "noxturnal with a note, and no ends": (
+        "Noxturnal",
+        "Heure de début,Événement,Durée\n[],[],[s]\n"
+        + lines("{clock:%H:%M:%S},{word},{duration}", [(9, 0, "Note, sits up"), *RUNS]),
+    ),
+    "noxturnal's names, with the stages beside the events": (
+        'a table, column "Stage"',
+        "Start Time,End Time,Event,Stage\n" + lines(DATED + ",Snore,{word}"),
+    ),
+    "mne without a date": (
+        "a table",
+        "onset,duration,description\n"
+        + "".join(f"1970-01-01 00:{s // 60:02}:{s % 60:02},{n},{word}\n" for s, n, word in RUNS),
+    ),
+    "u-sleep": ("a label a line", "EPOCH=30.0s\nSTART=2024-03-01T23:55:00\n" + lines("{word}")),
+    "luna with facts": (
+        "Luna",
+        "start_hms\t23.55.00\t.\t.\t.\t.\n" + lines("{word}\t.\t.\t{onset}\t{end}\t."),
+    ),
     "polyman": (
         'Polyman, column "Annotation"',
         "Date, Time, Recording onset, Duration, Annotation, Linked channel\n"
@@ -63,7 +82,7 @@ LAYOUTS = {
         'a table, column "Stage"',
         "Epoch,Stage,HR,BPOS,,Total\n" + lines("{n},{word},60,R,,") + ",,,,,\n,,14,3,,\n",
     ),
-    "totals": ("a table", "Epoch,Stage\n" + lines("{n},{word}") + "Total,24\n"),
+    "totals": ("a table", "Epoch,Stage\n" + lines("{n},{word}") + "Total,24\nW,7\n"),
     "nsrr": (
         "NSRR XML",
         '<?xml version="1.0" encoding="UTF-8"?><PSGAnnotation><ScoredEvents>'

@@ -110,10 +110,11 @@ def test_the_advice_on_a_short_file_does_not_stretch_it(file):
     assert stages_in(file, line_seconds=line_seconds) == unscored(14, 24)
 
 
-def test_numbers_that_could_be_starts_or_ends_need_a_header(file):
+@pytest.mark.parametrize("header", ["", "Stage,Time\n"])
+def test_numbers_that_could_be_starts_or_ends_need_a_header(file, header):
     text = lines("{word},{end}", RUNS)
     with pytest.raises(InputError, match='"stage,end"'):
-        stages_in(file, text)
+        stages_in(file, header + text)
     assert stages_in(file, f"stage,end\n{text}") == STAGES
 
 
@@ -139,3 +140,9 @@ def test_the_summary_counts_the_stages_and_the_events(file, caplog):
         f'{file}: Read as a table, column "event", from 0:00:30 to 0:12:00: W 6, N1 2, N2 7, N3 5, '
         'REM 3, UNS 1. Passed over 2 events ("Arousal" 2).'
     ]
+
+
+def test_a_bad_cell_does_not_hand_the_choice_to_the_arousal_marks(file):
+    text = "#DIV/0!" + lines("{word}\t1", words="0,1,2,3,5")[1:]
+    with pytest.raises(InputError, match="--column one of: 0, 1"):
+        stages_in(file, text, codes="rk")

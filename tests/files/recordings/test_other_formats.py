@@ -12,7 +12,7 @@ from scipy.io import savemat
 from rtstage import InputError
 from rtstage.files.recordings.formats import open_recording, signal_files
 from rtstage.files.text import decoding
-from tests.files.support import eeg, samples_of, write_edf, write_table
+from tests.files.support import SAVED, eeg, samples_of, write_edf, write_table
 
 FP1, C3 = eeg(8, 250).round(1), eeg(8, 250, seed=1).round(1)
 UV_PER_COUNT = 4.5e6 / 24 / (2**23 - 1)
@@ -147,3 +147,9 @@ def test_a_cyton_cards_counter_keeps_the_time(tmp_path, caplog):
     (path := tmp_path / "OBCI_01.TXT").write_text("\n".join(rows))
     assert np.flatnonzero(np.isnan(samples_of(path))).tolist() == [*range(250, 260), 909]
     assert "11 in all" in caplog.text
+
+
+@pytest.mark.parametrize("saved", SAVED)
+def test_a_cyton_card_file_reads_the_same_however_it_was_saved(tmp_path, saved):
+    (path := tmp_path / "OBCI_01.TXT").write_bytes(SAVED[saved]("\n".join(card_rows())))
+    assert_allclose(samples_of(path), FP1, atol=UV_PER_COUNT)
