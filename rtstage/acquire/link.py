@@ -25,6 +25,7 @@ class Link(ABC):
     rate_hz: float
     dead_after_s: float  # a silence this long calls for a new connection
     unit = "uV"
+    origin = ""  # what tells two headbands of one name apart, where anything does
     simulated = False
     is_finished = False  # only a file ever is
 

@@ -40,7 +40,7 @@ class LinkSource(Source):
         self.info = SourceInfo(
             kind=link.protocol,
             name=connector.name,
-            identity=connector.name,
+            identity=f"{connector.name}:{link.origin}" if link.origin else connector.name,
             channel=self._choice.label,
             declared_unit=link.unit,
             rate_hz=link.rate_hz,

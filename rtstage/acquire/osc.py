@@ -168,6 +168,7 @@ class OscLink(Link):
         """
         now_s = time.monotonic()
         if self._sender is None:
+            self.origin = sender[0]
             logger.info("Receiving from %s, and from now on from no one else.", sender[0])
         elif sender != self._sender:
             is_rival = _is_local(sender[0]) and now_s - self._heard_s < _RESTART_S
