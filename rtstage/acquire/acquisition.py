@@ -56,7 +56,7 @@ class Acquisition:
         self._slow_reads = 0
         self._reopener: threading.Thread | None = None
         self._reopened: SimpleQueue[Source] = SimpleQueue()
-        self._has_told_rate = False
+        self.rate_advice: str | None = None
         self._told_failures: set[str] = set()
 
     @property
@@ -218,14 +218,10 @@ class Acquisition:
         return text
 
     def _tell_rate(self) -> None:
-        info = self.info
-        if self.timeline and self.timeline.measured_rate_hz and not self._has_told_rate:
-            self._has_told_rate = True
-            logger.warning(
-                "%s is taken as %g Hz, but its measured rate is %.0f Hz. Unless it is losing "
-                "samples, the stages will be off: start again with --rate %.0f.",
-                info.name,
-                info.rate_hz,
-                self.timeline.measured_rate_hz,
-                self.timeline.measured_rate_hz,
+        if self.timeline and (rate_hz := self.timeline.measured_rate_hz) and not self.rate_advice:
+            self.rate_advice = (
+                f"{self.info.name} is taken as {self.info.rate_hz:g} Hz, but its measured rate is "
+                f"{rate_hz:.0f} Hz. Unless it is losing samples, the stages will be off: start "
+                f"again with --rate {rate_hz:.0f}."
             )
+            logger.warning("%s", self.rate_advice)

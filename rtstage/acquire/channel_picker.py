@@ -78,7 +78,8 @@ class ChannelPicker:
     def _picked(self, chunk: Chunk) -> Chunk:
         if self._choice is None or chunk.rows is None:
             return chunk
-        return chunk._replace(samples=pick(chunk.rows, self._choice))
+        # The source's word on skin contact is about the channel that was passed over.
+        return chunk._replace(samples=pick(chunk.rows, self._choice), poor_contact=False)
 
     def _remember(self, rows: NDArray[Any]) -> None:
         self._recent.append(rows)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from statistics import median_low
 
 from rtstage.acquire.pace import Pace, SenderClock
-from rtstage.acquire.placement import WriteHead
+from rtstage.acquire.placement import Backlog, WriteHead
 from rtstage.acquire.silence import SILENCE_S, STALL_S, SilenceWatch
 from rtstage.acquire.source import Chunk
 from rtstage.core.arrays import Floats
@@ -29,6 +29,7 @@ class HeldChunk:
     slips: Floats  # empty without stamps
     unplaced: Floats  # its samples, unless they went ahead to complete a result
     stamp_s: float  # elapsed at its end
+    backlog: Backlog | None  # in which it lay unread
 
 
 class GapJudge:

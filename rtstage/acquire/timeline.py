@@ -43,7 +43,8 @@ class Timeline:
         self._head = WriteHead(first_sample)
         self._clock, self._watch = SenderClock(speed), SilenceWatch(epoch_s)
         self._judge = GapJudge(rate_hz, self._slips, self._head, self._clock, self._watch)
-        self._stalls = StallWatch()
+        self._stalls = StallWatch(rate_hz)
+        self._drift_s = 0.0
         self.repeated_samples = 0
 
     @property
@@ -84,14 +85,15 @@ class Timeline:
         duration_s = len(samples) / self._rate_hz
         if not self._clock.has_begun:
             self._clock.begin(chunk.arrival_s, self._head.position / self._rate_hz, duration_s)
-        self._held.append(HeldChunk(chunk, slips, samples, self._slips.elapsed_s))
+        backlog = self._stalls.backlog(chunk.arrival_s, self._received() + len(samples))
+        self._held.append(HeldChunk(chunk, slips, samples, self._slips.elapsed_s, backlog))
         self._watch.hear(chunk.arrival_s, duration_s)
         return self._release(chunk.arrival_s)
 
     def tick(self, now_s: float) -> list[Segment]:
         """Nothing has come. Once a result is due regardless, the silence becomes a gap."""
         self._look_for_stall(now_s)
-        self._stalls.find_nothing(now_s)
+        self._stalls.backlog(now_s, self._received())
         if not self._watch.look(now_s) or not self._clock.has_begun:
             return []
         segments = self._release(now_s)
@@ -106,20 +108,15 @@ class Timeline:
 
     def _look_for_stall(self, now_s: float) -> None:
         if self._clock.has_begun:
-            watch, speed = self._watch, max(self._clock.speed, 1) if self._clock.is_fast else 1
-            unheard = int((watch.awake_s - watch.heard_s) * self._rate_hz)
-            self._stalls.look(
-                watch.awake_s,
-                now_s,
-                due_sample=self._received() + unheard,
-                period_s=1 / (self._rate_hz * speed),
-            )
+            watch = self._watch
+            due_sample = self._received() + int((watch.awake_s - watch.heard_s) * self._rate_hz)
+            is_fast = self._clock.is_fast
+            self._stalls.look(watch.awake_s, now_s, due_sample=due_sample, is_fast=is_fast)
 
-    def _dated(self, segments: list[Segment], chunk: Chunk) -> list[Segment]:
+    def _dated(self, segments: list[Segment], held: HeldChunk) -> list[Segment]:
         """Call as soon as the chunk has been placed."""
-        backlog = self._stalls.backlog(chunk.arrival_s, self._head.position, self._clock.is_fast)
         newest_sample = 0 if self._clock.is_fast else self._head.position
-        return [s._replace(backlog=backlog, newest_sample=newest_sample) for s in segments]
+        return [s._replace(backlog=held.backlog, newest_sample=newest_sample) for s in segments]
 
     def _received(self) -> int:
         return self._head.position + sum(len(held.unplaced) for held in self._held)
@@ -141,7 +138,9 @@ class Timeline:
         return segments
 
     def _place(self, held: HeldChunk, gaps_s: Gaps) -> list[Segment]:
-        head, drift_s = self._head, self._clock.drift_s
+        if held.backlog is None or self._clock.is_fast:  # lying unread is no drift
+            self._drift_s = self._clock.drift_s
+        head, drift_s = self._head, self._drift_s
         segments, done = [], 0
         for index, gap_s in sorted(gaps_s.items()):
             segments += head.place(held.unplaced[done:index], held.chunk, drift_s)
@@ -151,7 +150,7 @@ class Timeline:
         signal_s, duration_s = head.position / self._rate_hz, len(held.unplaced) / self._rate_hz
         self._clock.follow(held.chunk.arrival_s, signal_s, duration_s, held.stamp_s, held.slips)
         self._slips.settle(held.slips)
-        return self._dated(segments, held.chunk)
+        return self._dated(segments, held)
 
     def _hurry(self) -> list[Segment]:
         """A result does not wait for the verdict on a short gap; the gap can follow it."""
@@ -160,6 +159,6 @@ class Timeline:
         if is_due and self._judge.can_only_be_short(self._held):
             for held in self._held:
                 placed = self._head.place(held.unplaced, held.chunk, self._clock.drift_s)
-                segments += self._dated(placed, held.chunk)
+                segments += self._dated(placed, held)
                 held.unplaced = _NOTHING
         return segments

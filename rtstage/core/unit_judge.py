@@ -6,6 +6,7 @@ last overrule the unit in force.
 """
 
 import logging
+import math
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -62,6 +63,7 @@ class UnitJudge:
         self._rest = np.empty(0)
         self._lively: list[Floats] = []
         self._to_skip = 0
+        self._fruitless_s, self._patience_s = 0, math.inf
         self.has_evidence = False
         if earlier in TO_UV and not self._is_given:
             self._taken, self._credit_s[earlier] = earlier, _MOST_CREDIT_S
@@ -94,6 +96,7 @@ class UnitJudge:
 
     def hear_recording(self, chunks: Iterable[Floats]) -> None:
         """With hindsight, the one unit that most of the signal speaks for."""
+        self._patience_s = _STRIDE_FROM_S  # hours of a dead line need not be read closely
         for chunk in () if self.is_settled else chunks:
             self.hear(chunk)
             if self.is_settled or max(self._total_s.values()) >= _ENOUGH_OF_A_FILE_S:
@@ -129,13 +132,17 @@ class UnitJudge:
             )
 
     def _hear_second(self, second: Floats) -> None:
+        self._fruitless_s += 1
         if all(map(_is_lively, np.array_split(second, 2))):
             self._lively.append(second * self._scale)
         if len(self._lively) == _VOTE_S:
             samples, self._lively = np.concatenate(self._lively), []
             self.has_evidence = True
             if vote := self._vote(samples):
+                self._fruitless_s = 0
                 self._count(*vote)
+        if self._fruitless_s > self._patience_s and self._fruitless_s % (2 * _VOTE_S) == 0:
+            self._to_skip = _STRIDE_S * self._second
 
     def _vote(self, samples: Floats) -> tuple[str, float] | None:
         """The unit in which this is EEG, and its amplitude then in µV."""

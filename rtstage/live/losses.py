@@ -12,6 +12,12 @@ from rtstage.outputs.workers import Outputs
 logger = logging.getLogger(__name__)
 
 
+def cautions(staging: Staging, acquisition: Acquisition) -> list[str]:
+    """Why the stages may be worthless although nothing was lost. A warning scrolls away."""
+    advice = staging.dead_channel.advice if staging.dead_channel else None
+    return [text for text in (advice, acquisition.rate_advice) if text]
+
+
 class Losses:
     """The one account from which the summary, the page, the report and the exit status are told."""
 
@@ -27,14 +33,12 @@ class Losses:
     def add(self, text: str) -> None:
         self._texts.append(text)
 
-    def problems(self, staging: Staging) -> list[str]:
+    def problems(self, staging: Staging, acquisition: Acquisition) -> list[str]:
         """The losses so far, and whatever will become one unless somebody acts."""
         problems = self.texts + self._outputs.troubles()
         if self.recorder and (failure := self.recorder.failure):
             problems.append(f"The night is not being saved: {failure}.")
-        if staging.dead_channel and (advice := staging.dead_channel.advice):
-            problems.append(advice)
-        return problems
+        return problems + cautions(staging, acquisition)
 
     def count_up(self, staging: Staging, acquisition: Acquisition) -> None:
         """Call once the recorder has been closed."""

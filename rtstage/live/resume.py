@@ -114,7 +114,7 @@ class ResumedNight:
             model.name,
         )
         change = {"first_epoch": self.next_epoch, "model": model.name, "digest": digest}
-        self._metadata.setdefault("later_models", []).append(change)
+        self.writer.amend(later_models=[*self._metadata.get("later_models", []), change])
 
     def check_source(self, source: SourceInfo) -> None:
         """Refuse what may be somebody else's EEG."""

@@ -5,6 +5,7 @@ import logging
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from rtstage.files.night_folder.writer import check_new_folder, make_dated_folde
 from rtstage.live import process
 from rtstage.live.awake import kept_awake
 from rtstage.live.identity import model_digest
-from rtstage.live.losses import Losses
+from rtstage.live.losses import Losses, cautions
 from rtstage.live.resume import ResumedNight
 from rtstage.live.settings import RECORDED, Settings
 from rtstage.live.staging import Staging
@@ -42,8 +43,8 @@ def run_live(settings: Settings) -> None:
     """Returns when the night is over, or exits if part was lost. Call it from the main thread."""
     process.on_stop_signals()
     sys.setswitchinterval(0.001)  # a result must not queue behind an output that is drawing
-    with process.background_notices(), kept_awake():
-        session = _Session(settings)
+    with process.background_notices(), ExitStack() as held:
+        session = _Session(settings, held)
         is_whole = session.run()
     if session.outputs.stuck:
         process.exit_at_once()
@@ -53,7 +54,8 @@ def run_live(settings: Settings) -> None:
 
 
 class _Session:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, held: ExitStack) -> None:
+        self._held = held  # until the report has been written
         self._resumed = None
         if settings.resume and settings.out is not None and holds_night(settings.out):
             self._resumed = ResumedNight(settings.out)
@@ -74,7 +76,7 @@ class _Session:
             acquisition = self._listen(staging, source)
             self.outputs.close(keep_displays=True)
             self._losses.count_up(staging, acquisition)
-            self.outputs.send("problems", self._losses.texts)
+            self.outputs.send("problems", self._losses.texts + cautions(staging, acquisition))
         finally:
             self.outputs.close()
         losses = self._losses.texts
@@ -83,8 +85,8 @@ class _Session:
             return not losses
         budget_ms = self._settings.budget_ms
         logger.info("%s", summary(self._night, staging.tally, acquisition, budget_ms, losses))
-        if staging.dead_channel and staging.dead_channel.advice:
-            logger.info("%s", staging.dead_channel.advice)
+        for caution in cautions(staging, acquisition):
+            logger.info("%s", caution)
         folder = self._losses.write_down()
         if folder is not None and (staging.tally.stages or self._resumed):
             process.on_stop_signals()
@@ -106,6 +108,7 @@ class _Session:
         for output in open_outputs(settings, stager.classes):
             self.outputs.add(output)
         logger.info('Ready, with the model "%s". Looking for %s.', model.name, finder.wanted)
+        self._held.enter_context(kept_awake())
         source = finder.find()
         try:
             if resumed:
@@ -170,7 +173,7 @@ class _Session:
                     self.outputs.send("connection", state)
                 if time.monotonic() > next_look_s:
                     next_look_s = time.monotonic() + _WAKE_S
-                    if problems != (problems := self._losses.problems(staging)):
+                    if problems != (problems := self._losses.problems(staging, acquisition)):
                         self.outputs.send("problems", problems)
         finally:
             acquisition.stop()

@@ -340,7 +340,7 @@ def moments(night, second):
 
 
 @pytest.mark.parametrize("form", [list, unstamped])
-@pytest.mark.parametrize("end_s", [31, 45])
+@pytest.mark.parametrize("end_s", [31, 57])
 def test_samples_that_lay_unread_in_a_stall_keep_their_true_arrival(form, end_s):
     night = Night(form(delay(packets(70), 25, end_s)), asleep=(25, end_s))
     assert moments(night, 30) == pytest.approx((30, 30), abs=0.1)
@@ -358,3 +358,8 @@ def test_a_backlog_that_came_faster_than_real_time_is_old_to_its_end():
         packet[2] = min(packet[2], 70 + 25)
     night = Night(delay(sent, 20, 25), asleep=(20, 25), joined=10)
     assert moments(night, 60)[0] == pytest.approx(20, abs=0.5)
+
+
+def test_a_stall_is_no_drift_of_the_senders_clock():
+    night = Night(unstamped(delay(packets(50), 25, 35)), asleep=(25, 35))
+    assert max(abs(segment.drift_s) for segment in night.segments) < 0.1

@@ -29,7 +29,7 @@ def test_a_result_that_lay_in_the_buffer_says_so_and_fires_nothing(live, tmp_pat
     time.sleep(4.5)
     program.process.send_signal(signal.SIGCONT)
     program.wait_for(1)
-    time.sleep(1)
+    time.sleep(1.5)  # for it to see that the buffer is empty
     band.send(nap()[31 * RATE : 2 * EPOCH], 31 * RATE)
     late, _ = program.finish().lines
     assert late["latency_ms"] > 3400

@@ -90,6 +90,7 @@ def test_a_wrong_rate_is_reported(live):
         time.sleep(0.005)
     program.wait_for(f"--rate {sent}")
     assert "missing" not in program.interrupt().notices
+    assert f"--rate {sent}" in program.notices.partition("Staged")[2]
 
 
 def test_a_silent_source_gives_a_warning_and_uns_on_time_and_then_resumes(live):

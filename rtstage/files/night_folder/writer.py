@@ -87,6 +87,11 @@ class NightWriter:
             self._eeg = BdfWriter(path, label=label, rate_hz=rate_hz, started=started)
         return self._eeg.sample_count
 
+    def amend(self, **keys: object) -> None:
+        """Change night.json, at the next write."""
+        self.metadata.update(keys)
+        self._is_metadata_due = True
+
     def start(self, night: NightInfo) -> None:
         self.open_eeg(label=night.channel, rate_hz=night.rate_hz, started=night.started)
         if not self._is_resumed:
@@ -101,7 +106,7 @@ class NightWriter:
                 "epoch_seconds": night.epoch_seconds,
                 **self.metadata,
             }
-        self._is_metadata_due = True
+            self._is_metadata_due = True
         self._flush()
 
     def samples(self, first_sample: int, samples_uv: Floats, poor_contact: bool) -> None:
@@ -114,7 +119,7 @@ class NightWriter:
     def rescale(self, unit: Unit, first_sample: int, samples_uv: Floats) -> None:
         assert self._eeg is not None
         self._eeg.rewrite(first_sample, samples_uv)
-        self.metadata["source"]["unit"], self._is_metadata_due = unit.name, True
+        self.amend(source=self.metadata["source"] | {"unit": unit.name})
         self._flush()
 
     def result(self, result: Result) -> None:

@@ -140,3 +140,17 @@ def test_the_page_says_what_is_wrong_and_recovers_from_a_lost_connection(tab, se
     resumed.restore(None, epochs("W LIGHT ART ART REM", classes=4))
     expect(tab.locator("#state")).to_have_text("Live")
     expect_epochs(tab, ["W", "LIGHT", "ART", "ART", "REM"])
+
+
+def test_a_problem_shows_as_text_while_it_lasts_and_a_loss_after_the_end(tab, serve):
+    page = serve()
+    page.start(night_info())
+    tab.goto(page.url)
+    page.problems(["The <b>disk</b> is full."])
+    expect(tab.locator("#problems")).to_have_text("The <b>disk</b> is full.")
+    page.problems([])
+    expect(tab.locator("#problems")).to_be_hidden()
+    page.problems(["Saved: 144 of 1,200 s."])
+    page.connection("ended")
+    expect(tab.locator("#state")).to_have_text("Ended")
+    expect(tab.locator("#problems")).to_be_visible()
