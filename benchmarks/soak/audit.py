@@ -1,14 +1,13 @@
 """What must hold of every night, whatever befell it."""
 
 import json
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 import rtstage
 from benchmarks.rig import same_share
-from benchmarks.soak.night import Night
+from benchmarks.soak.night import FIRINGS_FILE, Night
 from rtstage.core.options import SignalOptions
 from rtstage.core.stages import UNUSABLE
 from rtstage.files.night_folder.layout import REPORT_FILE, TRIGGERS_FILE
@@ -37,13 +36,11 @@ def audit(night: Night, clean: list[str]) -> dict[str, Any]:
         told.append("This night is incomplete" in (folder / REPORT_FILE).read_text("utf-8"))
 
     log = [json.loads(line) for line in (folder / TRIGGERS_FILE).read_text().splitlines()]
-    delays_s = [
-        datetime.fromisoformat(entry["at"]).timestamp() - night.sent_at_s[entry["epoch"]]
-        for entry in log
-        if entry["event"] == "fired"
-    ]
+    firings = map(str.split, (folder / FIRINGS_FILE).read_text().splitlines())
+    delays_s = [float(at_s) - night.sent_at_s[int(epoch)] for epoch, at_s in firings]
     again = [result.stage for result in rtstage.stage(folder)]
     reproduced = same_share(stages[: len(again)], again)
+    least_reproduced = min(_LEAST_REPRODUCED, 1 - 1.5 / len(again))  # rounding can tip one near tie
     # An epoch that was staged before the unit came right cannot be taken back.
     is_comparable = not any(run.said("From here on") for run in night.runs)
     usable = [(a, b) for a, b in zip(stages, clean, strict=False) if a not in UNUSABLE]
@@ -54,7 +51,7 @@ def audit(night: Night, clean: list[str]) -> dict[str, Any]:
         "no rule late": max(delays_s, default=np.inf) <= STALE_S + _STARTING_A_SHELL_S,
         "true status": last_run.status == int(is_lossy),
         "losses told": set(told) == {is_lossy},
-        "reproduced": reproduced >= _LEAST_REPRODUCED or not is_comparable,
+        "reproduced": reproduced >= least_reproduced or not is_comparable,
         "mostly usable": len(usable) >= len(clean) / 2,
         "no traceback": not any(run.said("Traceback") for run in night.runs),
     }

@@ -19,6 +19,7 @@ from rtstage.files.night_folder.layout import EEG_FILE
 from rtstage.outputs.triggers.age import STALE_S
 
 EPOCH_S = 30
+FIRINGS_FILE = "firings.txt"  # each epoch whose command ran, and when by the command's own word
 _PACKET = 12
 _TIMEOUT_S = 90
 _RECORD_COUNT = slice(236, 244)
@@ -142,8 +143,10 @@ class Night:
 
     def _start_live(self) -> None:
         options = "--stream", self._name, "--out", self.folder, "--resume", "--json"
+        command = f'echo "$RTSTAGE_EPOCH $(date +%s.%N)" >> "$RTSTAGE_NIGHT/{FIRINGS_FILE}"'
         is_stuck = self.plan.ending == "stuck output"
-        self.runs.append(Live(*options, "--on", "W+SLEEP", "--run", ":", is_output_stuck=is_stuck))
+        rule = "--on", "W+SLEEP", "--run", command
+        self.runs.append(Live(*options, *rule, is_output_stuck=is_stuck))
 
     def _send(self, end: int, random: np.random.Generator, loss: float) -> None:
         while self._position < end:
