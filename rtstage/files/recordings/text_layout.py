@@ -134,11 +134,12 @@ def _body(text: TextFile) -> tuple[list[str], int, list[Row]]:
     counts = [sum(map(is_value, row.cells)) for row in text.head]
     usual = median(counts[len(counts) // 2 :])
     leads = [is_value(row.cells[0]) for row in text.head[len(counts) // 2 :]]
+    count_on_line = {row.line: count for row, count in zip(text.head, counts, strict=True)}
 
     def is_data(row: Row) -> bool:
         if 2 * sum(leads) > len(leads) and not is_value(row.cells[0]):
             return False
-        return sum(map(is_value, row.cells)) > usual / 2
+        return count_on_line[row.line] > usual / 2
 
     body = text.find_body(is_data) if usual else None
     if body is None:

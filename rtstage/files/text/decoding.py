@@ -69,8 +69,9 @@ def read_blocks(path: Path) -> Iterator[bytes]:
         if megabytes >= _QUICK_MEGABYTES:
             from rtstage.core.progress import progress_bar
 
-            bar = stack.enter_context(progress_bar("", megabytes))
-            bar.say(f"Reading {megabytes:,} MB of text")
+            title = f"Reading {megabytes:,} MB of text"
+            bar = stack.enter_context(progress_bar(title, megabytes))
+            bar.say(title)  # for a log, which shows no bar
         while block := file.read(_BLOCK_CHARACTERS):
             block += file.readline(LONGEST_LINE)
             yield (block if block.endswith("\n") else block + "\n").encode()

@@ -13,6 +13,9 @@ _THOUSANDS_OR_DECIMALS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def has_decimal_commas(cells: Iterable[str]) -> bool:
+    cells = list(cells)
+    if (joined := "".join(cells)).isascii() and "," not in joined:
+        return False
     plain = [_plain(cell) for cell in cells]
     commas = sum(bool(_WITH_COMMA.fullmatch(cell)) for cell in plain)
     return commas > sum(bool(_WITH_POINT.fullmatch(cell)) for cell in plain)

@@ -41,9 +41,15 @@ def scan_lines(
     The last of `columns` holds clock times if `is_clock`, and a column of -1 is left alone. A line
     that is not clean gets infinity as its first number.
     """
+    has_quotes = _count(text, _QUOTE) > 0
     for row in range(len(numbers)):
         line = text[starts[row] : starts[row + 1]]  # with its newline, which ends every search
-        count = _count_words(line) if separator == _SPACE else _count_cells(line, separator)
+        if separator == _SPACE:
+            count = _count_words(line)
+        elif has_quotes and not _is_plainly_quoted(line, separator):
+            count = 0
+        else:
+            count = _count(line[:-1], separator) + 1
         # Spreadsheets add an empty cell on the right.
         is_clean = 0 < count <= width or (count == width + 1 and line[-2] == separator != _SPACE)
         for index, column in enumerate(columns):
@@ -75,17 +81,16 @@ def _count(text: Bytes, byte: int) -> int:
 
 
 @ordered_kernel
-def _count_cells(line: Bytes, separator: int) -> int:
-    """0 where quotes do anything but enclose a cell that has no separator in it."""
-    if _count(line, _QUOTE):
-        first = 0
-        for at, byte in enumerate(line):
-            if byte in (separator, _NEWLINE):
-                quotes = _count(line[first:at], _QUOTE)
-                if quotes and not (quotes == 2 and line[first] == line[at - 1] == _QUOTE):
-                    return 0
-                first = at + 1
-    return _count(line[:-1], separator) + 1
+def _is_plainly_quoted(line: Bytes, separator: int) -> bool:
+    """Whether quotes do nothing but enclose cells that have no separator in them."""
+    first = 0
+    for at, byte in enumerate(line):
+        if byte in (separator, _NEWLINE):
+            quotes = _count(line[first:at], _QUOTE)
+            if quotes and not (quotes == 2 and line[first] == line[at - 1] == _QUOTE):
+                return False
+            first = at + 1
+    return True
 
 
 @ordered_kernel
