@@ -95,9 +95,8 @@ def advise_on_channel(recording: Recording, options: SignalOptions, stages: Sequ
     if 2 * usable >= len(stages):
         return
     share = f"Only {usable} of {len(stages)} epochs were" if usable else "No epoch was"
-    if sound := _sound_channel(
-        recording, options, least_share=max(0.5, 1.5 * usable / len(stages))
-    ):
+    least_share = max(0.5, 1.5 * usable / len(stages))
+    if sound := _sound_channel(recording, options, least_share):
         logger.warning(
             '%s: %s usable on channel "%s", but "%s" is sound. Give --channel "%s".',
             *(recording.path, share, recording.channel, sound, sound),

@@ -50,11 +50,14 @@ def find_spans(
     if refused:
         raise vocabulary.refusal([entry.text for entry in refused], refused[0].place)
 
-    staged, events = [], Counter[str]()
+    staged: list[Entry] = []
+    events = Counter[str]()
     for entry in entries:
         stage = stage_of.get(entry.text)
         if stage in finest:
-            is_stage = night.is_tile(entry) or night.is_clear(entry)
+            is_stage = night.is_tile(entry) or (
+                night.is_clear(entry) and night.is_in_step(entry, staged[-1:])
+            )
         else:
             is_stage = stage is not None and night.takes_whole_epochs(entry)
         if is_stage:
@@ -102,19 +105,23 @@ class _Tiling:
 
     def takes_whole_epochs(self, entry: Entry) -> bool:
         """Whether it stands where a stage would: on the epochs, or from one tile to the next."""
-        if not self.is_clear(entry):
+        if not (self.is_tile(entry) and self.is_clear(entry)):
             return False
         if self.epoch < 1:  # the stages keep to no epochs either
             return True
-        if 0 < entry.duration < self.epoch - self.slack:
-            return False
         begun = bisect_right(self._onsets, entry.onset)
         if 0 < begun < len(self._onsets):
             hole = self._onsets[begun] - self._reach[begun - 1]
             if entry.duration and abs(hole - entry.duration) <= self.slack:
                 return True
+        return self.is_in_step(entry, []) and _is_multiple(entry.duration, self.epoch)
+
+    def is_in_step(self, entry: Entry, previous: Sequence[Entry]) -> bool:
+        """Whether it starts with an epoch, or where a previous stage ends."""
+        begun = bisect_right(self._onsets, entry.onset)
         since = entry.onset - (self._onsets[max(begun - 1, 0)] if self._onsets else self._origin)
-        return _is_multiple(since, self.epoch) and _is_multiple(entry.duration, self.epoch)
+        ends = (stage.onset + stage.duration for stage in previous)
+        return _is_multiple(since, self.epoch) or any(abs(entry.onset - e) < 1 for e in ends)
 
     def end_of(self, entry: Entry, next_onset: float | None) -> float:
         if entry.duration:
@@ -122,18 +129,15 @@ class _Tiling:
         one_epoch = entry.onset + (self.epoch if self.epoch >= 1 else USUAL_EPOCH_S)
         if next_onset is None:
             return one_epoch
-        is_hole = (
-            self._lists_epochs or self._has_durations
-        ) and next_onset > one_epoch + self.slack
-        return one_epoch if is_hole else next_onset
+        lasts_until_next = not (self._lists_epochs or self._has_durations)
+        return next_onset if lasts_until_next or next_onset <= one_epoch + self.slack else one_epoch
 
 
 def _finest(stages: set[str]) -> set[str]:
     """Beside N2, a word such as "Sleep" or "NREM" is more likely to mark a period."""
     true = stages - set(UNUSABLE)
-    return {s for s in true if not any(coarsen(other, (s,)) for other in true - {s})} | (
-        true & set(CLASSES[5])
-    )
+    coarse = {stage for stage in true if any(coarsen(other, (stage,)) for other in true - {stage})}
+    return true - (coarse - set(CLASSES[5]))
 
 
 def _epoch_length(lengths: list[float]) -> float:

@@ -20,7 +20,7 @@ from rtstage.training.data.night_files import (
     TEXT_SUFFIXES,
     NightFiles,
 )
-from rtstage.training.data.people import NEXT_STEP
+from rtstage.training.data.people import NEXT_STEP, person_in, without_number
 from rtstage.training.options import Reading
 
 logger = logging.getLogger(__name__)
@@ -71,8 +71,11 @@ def find_by_channel(
 
 
 def same_person(subject: str, other: str) -> bool:
-    """Allows for `_with_people`, which may have named a folder's nights one by one."""
-    return f"{subject}/".startswith(f"{other}/") or other.startswith(f"{subject}/")
+    """Allows for nights that were named one by one, or grouped among other names."""
+    return any(
+        f"{one}/".startswith(f"{another}/") or another in (person_in(one), without_number(one))
+        for one, another in ((subject, other), (other, subject))
+    )
 
 
 def _in_file(path: Path, reading: Reading) -> list[NightFiles]:

@@ -46,14 +46,21 @@ def person_in(name: str) -> str:
     return numbered[0] if numbered else rest
 
 
+def without_number(guess: str) -> str:
+    """ann for ann_1, but subject_1 as it is."""
+    match = _NUMBERED.fullmatch(guess)
+    return match[1] if match and not _NO_NAME.fullmatch(match[1]) else guess
+
+
 def group_people(guesses: Collection[str]) -> tuple[dict[str, str], list[str]]:
     """The person behind each result of `person_in`, seen among the others; and the doubts."""
     spellings: dict[str, str] = {}
     series: dict[str, dict[str, str]] = defaultdict(dict)
     people = {guess: spellings.setdefault(guess.casefold(), guess) for guess in sorted(guesses)}
     for guess in people:
-        if (match := _NUMBERED.fullmatch(guess)) and not _NO_NAME.fullmatch(match[1]):
-            series[spellings.setdefault(match[1].casefold(), match[1])][guess] = match[2]
+        if (stem := without_number(guess)) != guess:
+            number = guess.removeprefix(stem).strip("-_ .()")
+            series[spellings.setdefault(stem.casefold(), stem)][guess] = number
     joined, apart = [], []
     for stem, numbers in series.items():
         names = [stem] * (stem in people) + list(numbers)

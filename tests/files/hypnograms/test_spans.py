@@ -57,6 +57,7 @@ def test_hundreds_of_events_change_no_stage(file, form):
 
 def test_events_in_unscored_time_do_not_score_it(file):
     events = [(250, 45, "Artefact"), (300, 3, "Movement"), (247, 200, "Dos"), (330, 30, "Apnea")]
+    events += [(365, 22, "Wake"), (390, 0, "Marker"), (720, 0, "The end")]
     assert stages_in(file, table("durations", EPOCHS[:8] + EPOCHS[14:] + events)) == unscored(8, 14)
 
 

@@ -86,6 +86,12 @@ def test_nights_without_a_person_in_their_names_belong_to_their_folders(tmp_path
     assert not same_person("ann", "anna")
 
 
+def test_a_person_is_known_again_however_an_earlier_run_grouped_the_names():
+    assert same_person("P01", "P01N1")
+    assert same_person("ann_02", "ann")
+    assert not same_person("osa_1", "osa_12")
+
+
 @pytest.mark.parametrize(("channel", "taken"), [(None, "headband"), ("PSG_F3", "psg")])
 def test_boas_takes_the_headband_with_the_scorers_stages_and_the_pid(tmp_path, channel, taken):
     touch(tmp_path, "dataset_description.json", "derivatives/sub-1_task-Sleep_eeg.edf")
