@@ -38,6 +38,19 @@ def test_a_result_that_lay_in_the_buffer_says_so_and_fires_nothing(live, tmp_pat
     assert (fired["event"], fired["epoch"]) == ("fired", 1)
 
 
+def test_a_sped_up_replay_rehearses_its_rules_even_through_a_stall(start, tmp_path):
+    rule = "--on", "W+SLEEP", "--run", "true"
+    program = start("demo", "--hours", 0.1, "--speed", 200, "--out", "night", *rule)
+    program.wait_for(1)
+    program.process.send_signal(signal.SIGSTOP)
+    time.sleep(3.5)
+    program.process.send_signal(signal.SIGCONT)
+    program.finish()
+    log = json_lines((tmp_path / "night" / "triggers.jsonl").read_text())
+    due = [entry["epoch"] for entry in log if entry["event"] in ("fired", "skipped")]
+    assert due == list(range(12))
+
+
 def test_a_disk_that_stays_full_is_told_of_everywhere(live, tmp_path):
     band, folder = Headband(), tmp_path / "night"
     program = live(band, "--epochs", 20, "--web", "--web-port", 0, out=folder)
