@@ -150,7 +150,9 @@ def _step(stamps: Floats) -> tuple[float, bool]:
     shortfall = usual - float(np.quantile(steps, 0.001))
     longest = 1.6 * usual if shortfall < 0.6 * usual else max(9 * usual, usual + 2.5 * shortfall)
     losses = steps > longest
-    return _slope(np.where(losses, even.mean(), steps)), True
+    without_losses = _slope(np.where(losses, even.mean(), steps))
+    # Packets that arrive in lumps and are dated back step backwards, and the long steps undo that.
+    return (without_losses, True) if without_losses > 0.75 * overall else (overall, False)
 
 
 def _slope(steps: Floats) -> float:

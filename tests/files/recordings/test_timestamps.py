@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from rtstage.files.recordings.stream_gaps import find_stream_gaps
 from rtstage.files.recordings.timestamps import (
     Spool,
     nominal_rate,
@@ -31,6 +32,10 @@ def back_dated(index):
     return index / RATE + 0.01 * noise(len(index))[index // 12]
 
 
+def back_dated_in_lumps(index):
+    return in_bursts(index, 120, 0.02) + index % 120 // 12 * 1e-3 - (11 - index % 12) / RATE
+
+
 def stalled(index):
     return np.where((index > 5000) & (index < 6000), 6000 / RATE, index / RATE)
 
@@ -49,6 +54,7 @@ STAMPED = {
     "long bursts": lambda index: in_bursts(index, 128, 0.05),
     "whole seconds": lambda index: np.floor(index / RATE),
     "back-dated blocks": back_dated,
+    "back-dated in lumps": back_dated_in_lumps,
     "stall": stalled,
     "block sent late": block_sent_late,
     "clock steps back": lambda index: index / RATE - 3070 * (index > 5000),
@@ -112,3 +118,13 @@ def test_summer_time_is_no_gap_on_a_local_clock():
 
 def test_a_clock_that_is_set_in_the_night_is_no_gap():
     assert_array_equal(restored(COUNT, COUNT / RATE + 1.7e9 * (COUNT > 5000))[1], COUNT)
+
+
+@pytest.mark.parametrize("stamped", STAMPED)
+def test_a_recorded_stream_has_the_real_gap_and_no_other(stamped):
+    kept = (COUNT < 15_360) | (COUNT >= 23_040)
+    values, stamps = Spool(), Spool()
+    values.extend(COUNT[kept])
+    stamps.extend(STAMPED[stamped](COUNT)[kept])
+    samples, gaps = find_stream_gaps(Path("x"), values, stamps, RATE)
+    assert (len(samples), gaps) == (kept.sum(), [(15_360, pytest.approx(30, abs=0.05))])
