@@ -1,25 +1,22 @@
-import os
-import signal
+import sys
 from dataclasses import replace
 from datetime import time
 
-import psutil
 import pytest
 
 from rtstage import InputError
+from rtstage.acquire.source import clock_s
 from rtstage.core.stages import CLASSES
+from rtstage.outputs.rules import parse_rules
 from rtstage.outputs.triggers import firing
 from rtstage.outputs.triggers.firing import Triggers
-from rtstage.outputs.triggers.rules import parse_rules
-from tests.helpers import json_lines
 from tests.live.support import wait_until
+from tests.outputs.commands import NOTHING, logged, pids, python, running, stubborn
 from tests.outputs.nights import block, epochs, night_info, result
-
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="the commands are written for sh")
 
 
 def rule(text, classes=5):
-    return parse_rules([text], ["true"], CLASSES[classes])[0]
+    return parse_rules([text], [NOTHING], CLASSES[classes])[0]
 
 
 def started(folder, *pairs, **night):
@@ -28,15 +25,9 @@ def started(folder, *pairs, **night):
     return triggers
 
 
-def logged(folder, event):
-    path = folder / "triggers.jsonl"
-    whole_lines = path.read_text().rpartition("\n")[0] if path.exists() else ""
-    return [entry for entry in json_lines(whole_lines) if entry["event"] == event]
-
-
 def firings_s(folder, text, results, past=None):
     """When the rule fired in this folder, given time for each command to end."""
-    triggers = started(folder, text, "true")
+    triggers = started(folder, text, NOTHING)
     if past is not None:
         triggers.restore(past, epochs("N3"))
     for each in results:
@@ -65,7 +56,9 @@ def test_a_coarser_name_stands_for_the_stages_within_it(name, classes, stages):
     [
         ("N4", "W, N1, N2, N3, REM"),
         ("", "not a stage"),
-        ("ART", "No rule fires on ART"),
+        ("N3+ART", "a rule of their own"),
+        ("ART+UNS,p=0.5", "no probability"),
+        ("N3,hold=no", "hold alone"),
         ("N2,N3", "N2+N3"),
         ("N3,p=80", "from 0 to 1"),
         ("N3,p=nan", "from 0 to 1"),
@@ -85,7 +78,7 @@ def test_a_bad_rule_is_refused_with_the_remedy(text, words):
     assert f'--on "{text}"' in str(refusal.value)
 
 
-@pytest.mark.parametrize(("on", "run"), [(["N3"], []), ([], ["true"]), (["N3"], [" "])])
+@pytest.mark.parametrize(("on", "run"), [(["N3"], []), ([], [NOTHING]), (["N3"], [" "])])
 def test_each_rule_needs_a_command(on, run):
     with pytest.raises(InputError, match="--run"):
         parse_rules(on, run, CLASSES[5])
@@ -97,6 +90,8 @@ def test_each_rule_needs_a_command(on, run):
         ("N3", "W N3 N3 ART UNS N3", [60, 90, 180]),
         ("N3,epochs=2", "N3 ART N3 N3 N3 N2 N3", [120, 150]),
         ("N2+N3,epochs=2", "N2 N3 W", [60]),
+        ("ART+UNS,epochs=2", "ART N3 ART UNS UNS W", [120, 150]),
+        ("uns", "ART UNS N3", [60]),
         ("N3,p=0.9", "N3", [30]),
         ("N3,p=0.91", "N3", []),
         ("N2+N3,p=0.92", "N3", [30]),
@@ -107,6 +102,12 @@ def test_each_rule_needs_a_command(on, run):
 )
 def test_a_rule_fires_on_each_epoch_that_meets_its_conditions(tmp_path, text, stages, expected_s):
     assert firings_s(tmp_path, text, epochs(stages)) == expected_s
+
+
+def test_an_epoch_of_silence_is_fresh_news_however_old_the_last_sample(tmp_path):
+    silent = [replace(each, measured_s=clock_s() - 100) for each in epochs("UNS ART UNS")]
+    silent[2] = replace(silent[2], latency_ms=20_000)
+    assert firings_s(tmp_path, "ART+UNS", silent) == [30]
 
 
 def test_a_window_may_cross_midnight(tmp_path):
@@ -134,8 +135,10 @@ def test_a_cool_down_outlasts_a_restart(tmp_path):
 
 def test_facts_come_through_the_environment_and_output_stays_off_stdout(tmp_path, capfd):
     name = 'it\'s $(echo run) `echo run`; "band"'
-    triggers = started(tmp_path, "REM,p=0.5", "env | grep ^RTSTAGE_", source=name)
+    show = python(tmp_path, "import os\nfor pair in os.environ.items(): print(*pair, sep='=')")
+    triggers = started(tmp_path, "REM,p=0.5", show, source=name)
     triggers.result(replace(result("REM", 65), flags=("hum", "muscle")))
+    wait_until(lambda: logged(tmp_path, "ended"))
     triggers.close()
     out, err = capfd.readouterr()
     expected = {
@@ -157,34 +160,34 @@ def test_facts_come_through_the_environment_and_output_stays_off_stdout(tmp_path
     assert out == ""
 
 
+def test_the_shell_is_the_systems_own(tmp_path, capfd):
+    command = "echo at %RTSTAGE_STAGE%" if sys.platform == "win32" else 'echo at "$RTSTAGE_STAGE"'
+    triggers = started(tmp_path, "N2", command)
+    triggers.result(result("N2", 30))
+    wait_until(lambda: logged(tmp_path, "ended"))
+    assert capfd.readouterr().err.split() == ["at", "N2"]
+
+
 def test_a_hung_command_blocks_nothing_never_piles_up_and_ends_with_the_night(
     tmp_path, monkeypatch
 ):
     monkeypatch.setattr(firing, "_GRACE_S", 0.2)
-    pids = tmp_path / "pids"
-    hung = f"trap '' TERM; sleep 600 & echo $! >> '{pids}'; wait"
-    triggers = started(tmp_path, "N3", hung, "N3,epochs=3", "exit 3")
+    triggers = started(tmp_path, "N3", stubborn(tmp_path), "N3,epochs=3", "exit 3")
     for each in epochs("N3 N3 N3"):
         triggers.result(each)
     assert wait_until(lambda: logged(tmp_path, "ended"))[0]["status"] == 3
     assert [entry["epoch"] for entry in logged(tmp_path, "skipped")] == [1, 2]
-    (pid,) = wait_until(lambda: pids.exists() and pids.read_text().split())
+    wait_until(lambda: len(pids(tmp_path)) == 2)
     triggers.close()
-    assert wait_until(lambda: logged(tmp_path, "stopped"))[0]["status"] == -signal.SIGKILL
-    wait_until(lambda: not is_running(int(pid)))
-
-
-def is_running(pid):
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
+    (stopped,) = wait_until(lambda: logged(tmp_path, "stopped"))
+    assert stopped["reason"] == "end" and stopped["status"]
+    wait_until(lambda: not running(tmp_path))
 
 
 @pytest.mark.parametrize("is_recorded", [False, True])
 def test_a_rule_fires_where_no_log_can_be_kept(tmp_path, is_recorded):
     (tmp_path / "triggers.jsonl").mkdir()
-    triggers = started(tmp_path if is_recorded else None, "N3", f"touch '{tmp_path}/fired'")
+    triggers = started(tmp_path if is_recorded else None, "N3", f'echo > "{tmp_path / "fired"}"')
     triggers.result(result("N3", 30))
     triggers.close()
     assert (tmp_path / "fired").exists()

@@ -1,24 +1,31 @@
-"""Deciding when each rule fires."""
+"""Deciding when each rule fires, and when a held command ends."""
 
 import logging
 import math
+import threading
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Self
 
+from rtstage.acquire.source import clock_s
 from rtstage.core.arrays import ENGINE_RATE_HZ, Block
 from rtstage.core.result import NightInfo, Result
 from rtstage.outputs.base import Output
+from rtstage.outputs.gate import Gate
 from rtstage.outputs.registry import OutputOptions
+from rtstage.outputs.rules import Rule, parse_rules
 from rtstage.outputs.triggers.age import STALE_S, age_s
 from rtstage.outputs.triggers.command import Command
 from rtstage.outputs.triggers.log import TriggerLog
-from rtstage.outputs.triggers.rules import Rule, parse_rules
 
 logger = logging.getLogger(__name__)
 
 _GRACE_S = 2.0  # at the night's end: first to finish, and then to obey SIGTERM
+_SILENCE_S = 1.75  # without signal, a held command is stopped; it is then gone within 3 s
+_DYING_S = 1.0
+_LOOK_S = 0.1
 
 
 class Triggers(Output):
@@ -28,6 +35,7 @@ class Triggers(Output):
     def __init__(self, rules: Sequence[Rule]) -> None:
         self._rules = rules
         self._triggers: list[_Trigger] = []
+        self._held: list[_HeldTrigger] = []
         self._past_end_s = 0.0
 
     @classmethod
@@ -35,14 +43,22 @@ class Triggers(Output):
         return cls(parse_rules(options.on or (), options.run or (), classes))
 
     def start(self, night: NightInfo) -> None:
-        log = TriggerLog(night.folder)
-        self._triggers = [_Trigger(rule, night, log) for rule in self._rules]
+        log, self._started = TriggerLog(night.folder), night.started
+        self._held = [_HeldTrigger(rule, night, log) for rule in self._rules if rule.hold]
+        self._triggers = [_Trigger(rule, night, log) for rule in self._rules if not rule.hold]
+        self._triggers += self._held
 
     def restore(self, block: Block | None, results: list[Result]) -> None:
         if block is not None:
             self._past_end_s = (block.first_sample + len(block.signal_uv)) / ENGINE_RATE_HZ
 
+    def block(self, block: Block) -> None:
+        for trigger in self._held:
+            trigger.watch(block)
+
     def result(self, result: Result) -> None:
+        if result.time is None:
+            result = replace(result, time=self._started + timedelta(seconds=result.onset))
         # A window with signal from before the outage says nothing about the sleeper now.
         if result.onset >= self._past_end_s:
             for trigger in self._triggers:
@@ -50,19 +66,26 @@ class Triggers(Output):
 
     def close(self) -> None:
         """No stimulus goes on once nothing watches the sleeper."""
+        for held in self._held:
+            held.stop("end")
         commands = [trigger.command for trigger in self._triggers if trigger.command]
         lingering = _still_running(commands)
         for command in lingering:
-            command.stop(force=False)
+            command.stop("end")
         _still_running(lingering)
         for command in lingering:
-            command.stop(force=True)  # the shell may have gone, and left a child behind
+            command.stop("end", force=True)  # the shell may have gone, and left a child behind
         _still_running(lingering)
 
 
 def _still_running(commands: list[Command]) -> list[Command]:
     deadline_s = time.monotonic() + _GRACE_S
     return [command for command in commands if not command.wait(deadline_s - time.monotonic())]
+
+
+def _end_time(result: Result) -> datetime:
+    assert result.time is not None
+    return result.time + timedelta(seconds=result.duration)
 
 
 class _Trigger:
@@ -85,42 +108,52 @@ class _Trigger:
         else:
             self._epochs_in_a_row = self._epochs_in_a_row + 1 if matches else 0
             is_due = self._epochs_in_a_row >= (rule.epochs or 1)
-        end_s = result.onset + result.duration
-        began = result.time or self._night.started + timedelta(seconds=result.onset)
-        clock = began + timedelta(seconds=result.duration)
-        if not (is_due and end_s - self._fired_s >= rule.cooldown_s and rule.is_open(clock.time())):
+        if not (is_due and self._has_cooled(result) and rule.window_left_s(_end_time(result))):
             return
-        if (waited_s := age_s(result)) > STALE_S:
-            self._log.write("stale", rule, **self._grounds(result), age_s=round(waited_s, 3))
-            self._warn_once(f"was not started, because its result was over {STALE_S:g} s old")
-        elif self.command is None or not self.command.is_running:
-            self._fire(result, clock)
-        elif result.epoch != self._skipped_epoch:
-            self._skipped_epoch = result.epoch
-            self._log.write("skipped", rule, **self._grounds(result))
-            self._warn_once("is still running, and is not started again until it ends")
+        if age_s(result) > STALE_S:
+            self._note_stale(result)
+        else:
+            self._fire(result)
 
-    def _fire(self, result: Result, clock: datetime) -> None:
-        started_s = time.monotonic()
+    def _has_cooled(self, result: Result) -> bool:
+        return result.onset + result.duration - self._fired_s >= self._rule.cooldown_s
+
+    def _note_stale(self, result: Result) -> None:
+        self._log.write("stale", self._rule, **self._grounds(result), age_s=round(age_s(result), 3))
+        self._warn_once(f"was not started, because its result was over {STALE_S:g} s old")
+
+    def _fire(self, result: Result) -> Command | None:
+        """Gives the command, if it was started."""
+        rule, started_s = self._rule, time.monotonic()
+        if self.command is not None and self.command.is_running:
+            if result.epoch != self._skipped_epoch:
+                self._skipped_epoch = result.epoch
+                self._log.write("skipped", rule, **self._grounds(result))
+                self._warn_once("is still running, and is not started again until it ends")
+            return None
         try:
-            command = self.command = Command(self._rule.command, self._facts(result, clock))
+            command = self.command = Command(rule.command, self._facts(result), held=rule.hold)
         except OSError as error:
-            self._log.write("failed", self._rule, **self._grounds(result), error=str(error))
-            self._warn_once(f"could not be started: {error.strerror}")
-            return
+            self._log.write("failed", rule, **self._grounds(result), error=str(error))
+            self._warn_once(f"could not be started: {error.strerror or error}")
+            return None
         self._is_answered, self._fired_s = True, result.onset + result.duration
-        self._log.write("fired", self._rule, **self._grounds(result))
+        self._log.write("fired", rule, **self._grounds(result))
 
         def report(status: int) -> None:
-            event = "stopped" if command.was_stopped else "ended"
             seconds = round(time.monotonic() - started_s, 3)
-            self._log.write(event, self._rule, epoch=result.epoch, status=status, seconds=seconds)
-            if command.was_stopped:
-                self._warn_once("was stopped, because the night is over")
-            elif status:
-                self._warn_once(f"ended with status {status}")
+            ending = {"epoch": result.epoch, "status": status, "seconds": seconds}
+            if command.stop_reason is None:
+                self._log.write("ended", rule, **ending)
+                if status:
+                    self._warn_once(f"ended with status {status}")
+            else:
+                self._log.write("stopped", rule, **ending, reason=command.stop_reason)
+                if not rule.hold:
+                    self._warn_once("was stopped, because the night is over")
 
         command.when_ended(report)
+        return command
 
     def _grounds(self, result: Result) -> dict[str, object]:
         return {
@@ -132,13 +165,13 @@ class _Trigger:
             "provisional": result.provisional,
         }
 
-    def _facts(self, result: Result, clock: datetime) -> dict[str, str]:
+    def _facts(self, result: Result) -> dict[str, str]:
         facts = self._grounds(result) | {
             "probability": f"{self._rule.probability(result):.6f}",
             "provisional": int(result.provisional),
             "quality": result.to_dict()["quality"],
             "flags": ",".join(result.flags),
-            "time": clock.isoformat(timespec="seconds"),
+            "time": _end_time(result).isoformat(timespec="seconds"),
             "rule": self._rule.text,
             "source": self._night.source,
             "channel": self._night.channel,
@@ -150,3 +183,48 @@ class _Trigger:
         if what not in self._warnings:
             self._warnings.add(what)
             logger.warning('The command of --on "%s" %s.', self._rule.text, what)
+
+
+class _HeldTrigger(_Trigger):
+    """Its command runs only while its gate is open, and signal keeps coming."""
+
+    def __init__(self, rule: Rule, night: NightInfo, log: TriggerLog) -> None:
+        super().__init__(rule, night, log)
+        self._gate = Gate(rule, fired_s=self._fired_s)
+        self._heard_s = clock_s()
+
+    def watch(self, block: Block) -> None:
+        self._heard_s = clock_s()
+        self._gate.block(block)
+        if not self._gate.is_open:
+            self.stop(self._gate.reason)
+
+    def consider(self, result: Result) -> None:
+        gate, was_open, is_stale = self._gate, self._gate.is_open, age_s(result) > STALE_S
+        gate.result(result, is_stale=is_stale)
+        if not gate.is_open:
+            self.stop(gate.reason)
+            if is_stale and self._rule.matches(result):
+                self._note_stale(result)
+        elif not was_open or (not result.provisional and self._has_cooled(result)):
+            self._keep_running(result)
+
+    def stop(self, reason: str) -> None:
+        if self.command is not None and self.command.is_running:
+            self.command.stop(reason)
+
+    def _keep_running(self, result: Result) -> None:
+        if self.command is not None and self.command.is_running:
+            if self.command.stop_reason is None:
+                return
+            self.command.wait(_DYING_S)
+        if command := self._fire(result):
+            self._gate.fired_s = self._fired_s
+            threading.Thread(target=self._renew, args=[command], name="hold", daemon=True).start()
+
+    def _renew(self, command: Command) -> None:
+        """On a thread of its own, because a silent source gives no occasion to stop."""
+        while not command.wait(_LOOK_S):
+            command.renew()
+            if clock_s() - self._heard_s > _SILENCE_S and not self._rule.is_about_bad_signal:
+                command.stop("silent")

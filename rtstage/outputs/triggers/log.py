@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from rtstage.files.night_folder.layout import TRIGGERS_FILE
-from rtstage.outputs.triggers.rules import Rule
+from rtstage.outputs.rules import Rule
 
 logger = logging.getLogger(__name__)
 
