@@ -34,7 +34,10 @@ class Beginning(NamedTuple):
 
 
 class Acquisition:
-    """Call `run` on a thread of its own. It outlives any failure of the source."""
+    """Call `run` on a thread of its own. It outlives any failure of the source.
+
+    With `on_chunk`, it never rests, and reads each sample as soon as it comes.
+    """
 
     def __init__(
         self,
@@ -42,6 +45,7 @@ class Acquisition:
         make_timeline: Callable[[Beginning], Timeline],
         *,
         is_channel_named: bool = False,
+        on_chunk: Callable[[Chunk], None] | None = None,
     ) -> None:
         self.channels = ChannelPicker(source.info, is_named=is_channel_named)
         self.ring = Ring()
@@ -50,7 +54,7 @@ class Acquisition:
         self.timeline: Timeline | None = None
         self.reconnections = 0
         self.failure: str | None = None  # the source's own exception, until samples come again
-        self._source, self._make_timeline = source, make_timeline
+        self._source, self._make_timeline, self._on_chunk = source, make_timeline, on_chunk
         self._is_stopping = self._is_new_connection = False
         self._silent_s = self._heard_s = 0.0
         self._slow_reads = 0
@@ -122,7 +126,7 @@ class Acquisition:
             return None
         rate_hz = self.info.rate_hz
         until_result = self.timeline.samples_until_result() if self.timeline else 1
-        wanted = min(round(_CHUNK_S * rate_hz), until_result)
+        wanted = 1 if self._on_chunk else min(round(_CHUNK_S * rate_hz), until_result)
         if self._slow_reads >= _SLOW_READS_BEFORE_RESTING:
             # Never near a result, where few samples are wanted.
             rest_s = self._heard_s + wanted / rate_hz - _ALERT_S - clock_s()
@@ -137,6 +141,8 @@ class Acquisition:
             return None
         if chunk is None or not len(chunk.samples):
             return None
+        if self._on_chunk:
+            self._on_chunk(chunk)
         self._slow_reads += 1
         if len(chunk.samples) / rate_hz > 2 * (chunk.arrival_s - self._heard_s) + _CHUNK_S:
             self._slow_reads = 0

@@ -13,6 +13,7 @@ class Cue:
     amplitude_uv: float  # of the wave, from zero to peak, as foretold
     time: datetime | None = None
     lsl_time: float | None = None  # the stamp of its marker
+    rehearsal: bool = False  # the signal kept no real time, so it was neither timed nor played
 
     def to_dict(self) -> dict[str, Any]:
         fields: dict[str, Any] = {
@@ -25,4 +26,6 @@ class Cue:
             fields["time"] = self.time.isoformat(timespec="milliseconds")
         if self.lsl_time is not None:
             fields["lsl_time"] = round(self.lsl_time, 6)
+        if self.rehearsal:
+            fields["rehearsal"] = True
         return fields

@@ -38,6 +38,8 @@ class Losses:
         problems = self.texts + self._outputs.troubles()
         if self.recorder and (failure := self.recorder.failure):
             problems.append(f"The night is not being saved: {failure}.")
+        if staging.cueing and (failure := staging.cueing.failure):
+            problems.append(failure)
         return problems + cautions(staging, acquisition)
 
     def count_up(self, staging: Staging, acquisition: Acquisition) -> None:
@@ -45,6 +47,8 @@ class Losses:
         rate_hz, recorder = staging.stager.rate, self._closed_recorder
         if acquisition.failure:
             self.add(f"{acquisition.info.name} failed ({acquisition.failure}), and stayed away.")
+        if staging.cueing and (failure := staging.cueing.failure):
+            self.add(failure)
         if overrun := acquisition.ring.overrun_samples:
             self.add(f"Staging could not keep up, and {overrun / rate_hz:.0f} s were dropped.")
         if recorder and (recorder.failure or recorder.saved_samples < staging.sample_count):

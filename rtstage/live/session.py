@@ -28,7 +28,7 @@ from rtstage.live.resume import ResumedNight
 from rtstage.live.settings import RECORDED, Settings
 from rtstage.live.staging import Staging
 from rtstage.live.summary import nothing_staged, summary
-from rtstage.live.wiring import open_lsl_outlets, open_outputs, write_morning_report
+from rtstage.live.wiring import open_cueing, open_lsl_outlets, open_outputs, write_morning_report
 from rtstage.outputs.recorder import Recorder
 from rtstage.outputs.workers import Outputs
 from rtstage.stager import TappedStager
@@ -37,6 +37,7 @@ logger = logging.getLogger(__name__)
 
 _USUAL_RATE_HZ = 256  # any rate loads the same kernels
 _WAKE_S = 0.25
+_ALSO_NOTED = ("hop", "events", "cue", "cue_delay", "cue_sound", "cue_volume")  # in night.json
 
 
 def run_live(settings: Settings) -> None:
@@ -85,6 +86,8 @@ class _Session:
             return not losses
         budget_ms = self._settings.budget_ms
         logger.info("%s", summary(self._night, staging.tally, acquisition, budget_ms, losses))
+        if staging.cueing:
+            logger.info("%s", staging.cueing.summary())
         for caution in cautions(staging, acquisition):
             logger.info("%s", caution)
         folder = self._losses.write_down()
@@ -104,7 +107,9 @@ class _Session:
         stager = make_stager(resumed.rate_hz if resumed else settings.rate or _USUAL_RATE_HZ)
         if resumed:
             resumed.check_model(model, stager)
-        staging = Staging(stager, make_stager, settings, self.outputs, resumed)
+        if cueing := open_cueing(settings, stager.classes, self.outputs):
+            self._held.callback(cueing.close)
+        staging = Staging(stager, make_stager, settings, self.outputs, resumed, cueing)
         for output in open_outputs(settings, stager.classes):
             self.outputs.add(output)
         logger.info('Ready, with the model "%s". Looking for %s.', model.name, finder.wanted)
@@ -115,7 +120,7 @@ class _Session:
                 resumed.check_source(source.info)
             elif source.info.rate_hz != stager.rate:
                 stager = make_stager(source.info.rate_hz)
-                staging = Staging(stager, make_stager, settings, self.outputs, None)
+                staging = Staging(stager, make_stager, settings, self.outputs, None, cueing)
         except InputError as error:
             source.close()
             raise InputError(f"{source.info.name}: {error}") from error
@@ -133,8 +138,15 @@ class _Session:
                 first_sample=resumed.first_sample(beginning) if resumed else 0,
             )
 
-        acquisition = Acquisition(source, make_timeline, is_channel_named=bool(settings.channel))
+        acquisition = Acquisition(
+            source,
+            make_timeline,
+            is_channel_named=bool(settings.channel),
+            on_chunk=staging.cueing.note_stamps if staging.cueing else None,
+        )
         staging.outlets = open_lsl_outlets(settings, info, staging.stager.classes)
+        if staging.cueing:
+            staging.cueing.connect(info, staging.outlets)
         process.on_stop_signals(acquisition.stop)
         deadline_s = time.monotonic() + max(settings.wait or 0, 5)
         with ThreadPoolExecutor(2) as threads:
@@ -150,6 +162,8 @@ class _Session:
                         f"{info.name} is there, but has sent no samples within --wait. "
                         "Check that the headband is on and streaming."
                     )
+        if staging.cueing:
+            staging.cueing.close()
         if staging.outlets:
             staging.outlets.close()
         for task in tasks:
@@ -239,7 +253,7 @@ def _metadata(
             "unit": unit.name,
             "first_stamp": beginning and beginning.stamp_s,
         },
-        "settings": {name: getattr(settings, name) for name in (*RECORDED, "hop", "events")}
+        "settings": {name: getattr(settings, name) for name in (*RECORDED, *_ALSO_NOTED)}
         | {"model": str(Path(settings.model or "").resolve()) if is_file else settings.model},
         "transitions": stager.transitions.tolist(),
     }

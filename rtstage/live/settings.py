@@ -7,6 +7,7 @@ from typing import Annotated
 from rtstage.acquire.sources import SOURCES, SourceOptions
 from rtstage.core.errors import InputError
 from rtstage.core.options import ModelOptions, Option, SignalOptions
+from rtstage.outputs.cues.options import CueOptions
 from rtstage.outputs.registry import OutputOptions
 
 # Kept in night.json. A resumed night takes those that the command line leaves out.
@@ -18,7 +19,7 @@ RECORDED = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class NightOptions(OutputOptions, ModelOptions):
+class NightOptions(CueOptions, OutputOptions, ModelOptions):
     """What `live` and `demo` share."""
 
     epochs: Annotated[int | None, Option("N", "Stop after this many epochs.")] = None
@@ -41,6 +42,7 @@ class Settings(NightOptions, SourceOptions):
         super().__post_init__()
         if not self.resume:
             self.check_own_options()
+        self.check_cue_options()
         if self.no_record and (self.out or self.resume):
             raise InputError(
                 "--no-record leaves nothing for --out or --resume to do. Drop one of them."

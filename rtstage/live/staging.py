@@ -28,6 +28,7 @@ from rtstage.stager import TappedStager
 
 if TYPE_CHECKING:
     from rtstage.events.detector import EventDetector
+    from rtstage.live.cueing import Cueing
 
 logger = logging.getLogger(__name__)
 
@@ -45,8 +46,9 @@ class Staging:
         settings: Settings,
         outputs: Outputs,
         resumed: ResumedNight | None,
+        cueing: "Cueing | None" = None,
     ) -> None:
-        self.stager, self.tally = stager, Tally()
+        self.stager, self.tally, self.cueing = stager, Tally(), cueing
         self.outlets: LslOutlets | None = None
         self.dead_channel: DeadChannelWatch | None = None
         self._make_stager, self._settings = make_stager, settings
@@ -54,7 +56,8 @@ class Staging:
         self._earlier_unit = resumed.borne_out_unit if resumed else None
         self._measured_s = 0.0  # of the newest sample that really came
         self._heard_in_epoch = 0
-        self._schedule = Schedule(stager.rate, stager.epoch_seconds, stager.epoch_seconds)
+        step_s = 1 if cueing else stager.epoch_seconds  # any second may shut the cues' gate
+        self._schedule = Schedule(stager.rate, stager.epoch_seconds, step_s)
         self._blocks: list[Block] = []
         stager.listen(self._blocks.append)
         self._recorded, self._unrecorded = resumed.rebuild(stager) if resumed else ([], [])
@@ -68,6 +71,8 @@ class Staging:
             end_s = (self._next_epoch + settings.epochs) * stager.epoch_seconds
             self._end = samples_before(4 * end_s, stager.rate)
         self._started = datetime.now().astimezone()
+        if cueing:
+            cueing.begin(stager.rate, self._position, resumed.writer.folder if resumed else None)
 
     @property
     def is_done(self) -> bool:
@@ -99,6 +104,8 @@ class Staging:
 
     def take(self, segment: Segment) -> None:
         """In steps that stop at each epoch's end, so that no result waits for later samples."""
+        if self.cueing:
+            self.cueing.note_arrival(segment)
         while not self.is_done and self._position < segment.first_sample + len(segment.samples):
             room = self._schedule.deadlines(self._position)[1] - self._position
             done = self._position - segment.first_sample
@@ -115,6 +122,8 @@ class Staging:
         if self._scaling.judge(samples):
             self._start_afresh()
         samples_uv = self._scaling.convert(samples, segment.poor_contact)
+        if self.cueing:
+            self.cueing.push(samples_uv, segment.poor_contact)
         received_s = segment.received_s(self._position + len(samples))
         measured_s = None if self._is_rehearsal else self._measured_s
         results = []
@@ -137,6 +146,8 @@ class Staging:
         self._blocks.clear()
         for result in results:
             self._publish(result)
+            if self.cueing:
+                self.cueing.result(result)
 
     def _start_afresh(self) -> None:
         """The unit was wrong, and so is all that the engine has learnt of this night."""
@@ -144,6 +155,8 @@ class Staging:
         latest_uv = np.concatenate([np.empty(0), *(samples_uv for samples_uv, _ in latest)])
         first_sample = self._position - len(latest_uv)
         self._outputs.send("rescale", self._scaling.unit, first_sample, latest_uv)
+        if self.cueing:
+            self.cueing.start_afresh(first_sample, latest_uv)
         self.stager = self._make_stager(self.stager.rate)
         self.stager.listen(self._blocks.append)
         results = []
@@ -158,6 +171,8 @@ class Staging:
 
     def _publish_block(self, block: Block) -> None:
         self._outputs.send("block", block)
+        if self.cueing:
+            self.cueing.block(block)
         if self.outlets:
             self.outlets.seconds(block.seconds)
         for event in self._detector.push(block) if self._detector else []:

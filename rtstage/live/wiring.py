@@ -2,6 +2,7 @@
 
 import logging
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtstage.acquire import liblsl
 from rtstage.acquire.source import SourceInfo
@@ -12,6 +13,10 @@ from rtstage.live.settings import Settings
 from rtstage.outputs.base import Output
 from rtstage.outputs.lsl_outlets import LslOutlets
 from rtstage.outputs.registry import OUTPUTS
+from rtstage.outputs.workers import Outputs
+
+if TYPE_CHECKING:
+    from rtstage.live.cueing import Cueing
 
 logger = logging.getLogger(__name__)
 
@@ -19,6 +24,14 @@ logger = logging.getLogger(__name__)
 def open_outputs(settings: Settings, classes: tuple[str, ...]) -> list[Output]:
     wanted = [path for path, is_wanted in OUTPUTS.items() if is_wanted(settings)]
     return [load(path).from_options(settings, classes) for path in wanted]
+
+
+def open_cueing(settings: Settings, classes: tuple[str, ...], outputs: Outputs) -> "Cueing | None":
+    if not settings.cue:
+        return None
+    from rtstage.live.cueing import Cueing
+
+    return Cueing(settings, classes, outputs)
 
 
 def open_lsl_outlets(
@@ -32,6 +45,7 @@ def open_lsl_outlets(
             provisional=settings.hop is not None,
             features=settings.publish_features,
             events=settings.events,
+            cues=bool(settings.cue),
         )
     except (InputError, OSError) as error:  # a serial headband does not need liblsl
         logger.warning("The stages are not published on LSL. %s", error)

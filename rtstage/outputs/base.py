@@ -4,6 +4,7 @@ from typing import Self
 
 from rtstage.acquire.source import Connection
 from rtstage.core.arrays import Block, Floats
+from rtstage.core.cue import Cue
 from rtstage.core.result import Event, NightInfo, Result
 from rtstage.core.units import Unit
 from rtstage.outputs.registry import OutputOptions
@@ -41,6 +42,9 @@ class Output:
 
     def event(self, event: Event) -> None:
         """An event has ended."""
+
+    def cue(self, cue: Cue, is_dropped: bool) -> None:
+        """A cue has been given, or was too late for that."""
 
     def connection(self, state: Connection) -> None:
         """The source's state has changed."""

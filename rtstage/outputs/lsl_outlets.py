@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from rtstage.acquire import liblsl
-from rtstage.acquire.source import SourceInfo
+from rtstage.acquire.source import SourceInfo, clock_s
 from rtstage.core.arrays import AR_ORDER, SECOND, Seconds
+from rtstage.core.cue import Cue
 from rtstage.core.result import Event, Result
 
 _FEATURES = [name for name in SECOND.names or () if name != "ar"]
@@ -26,6 +27,7 @@ class LslOutlets:
         provisional: bool,
         features: bool,
         events: bool,
+        cues: bool,
     ) -> None:
         self._source = source
         self._outlets: dict[str, Any] = {}
@@ -39,6 +41,8 @@ class LslOutlets:
             self._open("features", "Features", labels, rate_hz=1)
         if events:
             self._open("events", "Markers", ["event"], text=True)
+        if cues:
+            self._open("cues", "Markers", ["cue"], text=True)
 
     def _open(
         self, what: str, kind: str, labels: Sequence[str], *, text: bool = False, rate_hz: float = 0
@@ -67,6 +71,14 @@ class LslOutlets:
         """Stamped at the event's onset, which was `age_s` ago."""
         stamp_s = liblsl.load().local_clock() - age_s
         self._outlets["events"].push_sample([event.type], stamp_s)
+
+    def cue(self, cue: Cue, planned_s: float) -> float:
+        """From the cues' own thread. Gives the stamp, which is `planned_s` by LSL's clock."""
+        local_clock = liblsl.load().local_clock
+        # The quickest of a few readings, since the thread may be held up between the two clocks.
+        stamp_s = planned_s + max(local_clock() - clock_s() for _ in range(3))
+        self._outlets["cues"].push_sample(["sham" if cue.sham else "cue"], stamp_s)
+        return float(stamp_s)
 
     def close(self) -> None:
         if any(outlet.have_consumers() for outlet in self._outlets.values()):

@@ -14,7 +14,16 @@ from rtstage.outputs.base import Output
 logger = logging.getLogger(__name__)
 
 Call = Literal[
-    "start", "restore", "samples", "rescale", "block", "result", "event", "connection", "problems"
+    "start",
+    "restore",
+    "samples",
+    "rescale",
+    "block",
+    "result",
+    "event",
+    "cue",
+    "connection",
+    "problems",
 ]
 
 _MAX_WAITING_CALLS = 30_000  # about two hours of signal, in some 30 MB

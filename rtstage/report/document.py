@@ -9,6 +9,7 @@ from rtstage.core.lines import elapsed
 from rtstage.core.stages import UNUSABLE
 from rtstage.core.version import __version__
 from rtstage.events.staged import stage_at
+from rtstage.report.cues import cue_section
 from rtstage.report.figure import night_figure
 from rtstage.report.night import ReportedNight, runs
 from rtstage.report.page import Html, section, table, tag, write_page
@@ -47,6 +48,7 @@ def write_document(night: ReportedNight, target: Path) -> None:
         tag("dl", *(_tile(name, live) for name in _TILES), class_="tiles"),
         tag("section", night_figure(night), tag("p", _which_hypnogram(night), class_="note")),
         tag("div", _measures(live, revised), tag("div", *tables, class_="stack"), class_="columns"),
+        *(cue_section(night.folder) if night.folder else []),
         _gaps(night),
         *([_events(night, live)] if night.events else []),
         tag(

@@ -120,6 +120,7 @@ def night_from_folder(folder: Path, *, with_spectra: bool = True) -> ReportedNig
             results=[],
             spectra_db={},
             events=[],
+            folder=folder,
             is_stored=True,
             simulated=bool(metadata.get("simulated")),
             losses=tuple(map(str, metadata.get("losses", ()))),

@@ -7,6 +7,8 @@ METADATA_FILE = "night.json"
 EEG_FILE = "eeg.bdf"
 EPOCHS_FILE = "epochs.jsonl"
 EVENTS_FILE = "events.jsonl"
+CUES_FILE = "cues.jsonl"
+DROPPED_CUES_FILE = "cues-dropped.jsonl"
 TRIGGERS_FILE = "triggers.jsonl"
 REPORT_FILE = "report.html"
 

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
@@ -10,9 +11,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from rtstage.core.arrays import SECOND
+from rtstage.core.cue import Cue
 from rtstage.core.errors import InputError
 from rtstage.core.result import Event, Result
 from rtstage.files.night_folder.layout import (
+    CUES_FILE,
+    DROPPED_CUES_FILE,
     EEG_FILE,
     EPOCHS_FILE,
     EVENTS_FILE,
@@ -39,6 +43,16 @@ def read_night(folder: Path | str) -> RecordedNight:
         _read_lines(folder / EPOCHS_FILE, _result),
         _read_lines(folder / EVENTS_FILE, _event),
     )
+
+
+class RecordedCues(NamedTuple):
+    given: list[Cue]
+    dropped: list[Cue]
+
+
+def read_cues(folder: Path) -> RecordedCues:
+    """Without their clock times."""
+    return RecordedCues(*(_read_lines(folder / n, _cue) for n in (CUES_FILE, DROPPED_CUES_FILE)))
 
 
 def _read_metadata(folder: Path) -> dict[str, Any]:
@@ -102,3 +116,16 @@ def _event(fields: dict[str, Any]) -> Event:
         float(fields["duration"]),
         float(fields["amplitude_uv"]),
     )
+
+
+def _cue(fields: dict[str, Any]) -> Cue:
+    cue = Cue(
+        onset=float(fields["onset"]),
+        phase=float(fields["phase"]),
+        sham=bool(fields["sham"]),
+        amplitude_uv=float(fields["amplitude_uv"]),
+        rehearsal=bool(fields.get("rehearsal")),
+    )
+    if not math.isfinite(cue.onset + cue.phase):
+        raise ValueError(fields)
+    return cue

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from rtstage.core.arrays import Floats
+from rtstage.core.cue import Cue
 from rtstage.core.errors import InputError
 from rtstage.core.lines import error_text, json_line
 from rtstage.core.result import Event, NightInfo, Result
@@ -20,6 +21,8 @@ from rtstage.files.atomic import check_target
 from rtstage.files.night_folder.bdf import BdfWriter
 from rtstage.files.night_folder.growing_file import GrowingFile
 from rtstage.files.night_folder.layout import (
+    CUES_FILE,
+    DROPPED_CUES_FILE,
     EEG_FILE,
     EPOCHS_FILE,
     EVENTS_FILE,
@@ -64,7 +67,7 @@ class NightWriter:
         self.failure: str | None = None  # why some of the night waits in memory
         self.saved_samples = 0  # known once it is closed
         self._epochs = GrowingFile(folder / EPOCHS_FILE)
-        self._events: GrowingFile | None = None
+        self._logs: dict[str, GrowingFile] = {}  # by name; each is made for its first line
         self._eeg: BdfWriter | None = None
         self._is_metadata_due = False
         self._is_resumed = resume
@@ -128,10 +131,16 @@ class NightWriter:
             self._flush()
 
     def event(self, event: Event) -> None:
-        if self._events is None:
-            self._events = GrowingFile(self.folder / EVENTS_FILE)
-            _drop_cut_line(self._events, self.folder / EVENTS_FILE)
-        self._events.append(f"{json.dumps(event.to_dict())}\n".encode())
+        self._log(EVENTS_FILE, event.to_dict())
+
+    def cue(self, cue: Cue, is_dropped: bool) -> None:
+        self._log(DROPPED_CUES_FILE if is_dropped else CUES_FILE, cue.to_dict())
+
+    def _log(self, name: str, fields: dict[str, Any]) -> None:
+        if name not in self._logs:
+            self._logs[name] = GrowingFile(self.folder / name)
+            _drop_cut_line(self._logs[name], self.folder / name)
+        self._logs[name].append(f"{json.dumps(fields)}\n".encode())
         self._flush()
 
     def close(self) -> None:
@@ -154,7 +163,7 @@ class NightWriter:
         write_metadata(self.folder, self.metadata)
 
     def _files(self) -> list[GrowingFile]:
-        files = (self._eeg.file if self._eeg else None, self._epochs, self._events)
+        files = (self._eeg.file if self._eeg else None, self._epochs, *self._logs.values())
         return [file for file in files if file is not None]
 
     def _flush(self, *, sync: bool = False) -> None:

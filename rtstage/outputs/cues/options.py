@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+from rtstage.core.errors import InputError
 from rtstage.core.options import Option
 
 USUAL_VOLUME = 0.03
@@ -32,3 +33,13 @@ class CueOptions:
     cue_device: Annotated[
         str | None, Option("NAME|INDEX", "The sound's output. Default: the system's.")
     ] = None
+
+    def check_cue_options(self) -> None:
+        for flag, value, needed, is_given in (
+            ("--cue-delay", self.cue_delay, "--cue N3", self.cue),
+            ("--cue-sound", self.cue_sound, "--cue N3", self.cue),
+            ("--cue-volume", self.cue_volume, "--cue-sound pink", self.cue_sound),
+            ("--cue-device", self.cue_device, "--cue-sound pink", self.cue_sound),
+        ):
+            if value is not None and not is_given:
+                raise InputError(f"{flag} does nothing alone. Add, for example, {needed}.")

@@ -19,7 +19,6 @@ from rtstage.outputs.cues.rule import CueRule
 from rtstage.outputs.gate import Gate
 from rtstage.stager import TappedStager
 
-_LEAST_GAP_S = 0.3  # a sooner crossing is the same wave's
 _LESSON_QUALITY = 0.9
 
 
@@ -47,7 +46,7 @@ class CuePlanner:
             prior=prior,
             first_sample=first_sample,
         )
-        self._began_s, self._last_cue_s = first_sample / rate_hz, last_cue_s
+        self._began_s, self.last_cue_s = first_sample / rate_hz, last_cue_s
         self._next_lesson_s = self._began_s + LESSON_S
         self._zero_time: datetime | None = None  # of the night, by the latest result's clock
         self.push(np.empty(0))  # so that no real sample waits for the compiler
@@ -66,9 +65,8 @@ class CuePlanner:
         for decided, onset_s, amplitude_uv in self._predictor.push(
             samples_uv, foretell=self.gate.is_open
         ):
-            earliest_s = self._last_cue_s + max(rule.gap_s, _LEAST_GAP_S)
-            if earliest_s <= onset_s < self.gate.window_end_s:
-                self._last_cue_s = onset_s
+            if self.last_cue_s + rule.least_gap_s <= onset_s < self.gate.window_end_s:
+                self.last_cue_s = onset_s
                 # Drawn by its place in the night, so that one cue more or less changes no other.
                 is_sham = random.Random(f"{rule.seed} {decided}").random() < rule.sham_share
                 time = self._zero_time and self._zero_time + timedelta(seconds=onset_s)

@@ -9,6 +9,7 @@ from rtstage.outputs.rules import CONDITIONS, Condition, Rule, rule_fields, with
 
 LONGEST_AHEAD_S = 0.5  # half a wave, beyond which little can be foretold
 
+_SAME_WAVE_S = 0.3  # a crossing that comes sooner is no new one
 _EXAMPLE = "N3,p=0.8,epochs=2,between=23:00-04:00,phase=0,lead=0.05,gap=2,sham=0.5,seed=1"
 _CONDITIONS = CONDITIONS | {
     "phase": Condition("phase_deg", within(-360, 360), "degrees from -360 to 360"),
@@ -29,6 +30,10 @@ class CueRule(Rule):
     sham_share: float = 0.0
     seed: int = 0
     delay_s: float = 0.0  # from the scalp to this computer
+
+    @property
+    def least_gap_s(self) -> float:
+        return max(self.gap_s, _SAME_WAVE_S)
 
 
 def parse_cue_rule(

@@ -1,4 +1,4 @@
-"""When, by this computer's clock, a moment of the signal takes place.
+"""When, by this computer's clock, a moment of the signal would arrive if nothing held it up.
 
 A packet can only be delayed, so the one that came quickest of late is the best witness.
 """
@@ -26,14 +26,14 @@ class SampleClock:
         self._spans: deque[_Span] = deque(maxlen=_SPANS)
         self._lowest_s = math.inf
 
-    def note(self, start_s: float, end_s: float, *, measured_s: float, now_s: float) -> None:
-        """The signal from `start_s` to `end_s` has come, and had been measured by `measured_s`."""
+    def note(self, start_s: float, end_s: float, arrival_s: float) -> None:
+        """The signal from `start_s` to `end_s` has come."""
         if not self._spans:
-            self._lowest_s = measured_s - start_s
-        if not self._spans or now_s - self._spans[-1].began_s >= _SPAN_S:
-            self._spans.append(_Span(now_s, self._lowest_s))
+            self._lowest_s = arrival_s - start_s
+        if not self._spans or arrival_s - self._spans[-1].began_s >= _SPAN_S:
+            self._spans.append(_Span(arrival_s, self._lowest_s))
         span = self._spans[-1]
-        span.lag_s = min(span.lag_s, measured_s - end_s)
+        span.lag_s = min(span.lag_s, arrival_s - end_s)
         self._lowest_s = min(self._lowest_s, span.lag_s)
 
     @property
@@ -41,7 +41,7 @@ class SampleClock:
         """Whether the signal outruns the clock, as a recording can and a backlog cannot."""
         return self._spans[0].lowest_before_s - self._lowest_s > _RUNNING_AHEAD_S
 
-    def clock_s(self, signal_s: float) -> float | None:
+    def arrival_s(self, signal_s: float) -> float | None:
         """None while delayed samples are catching up, when nothing says how old they are."""
         lag_s = min(span.lag_s for span in self._spans)
         return None if self._spans[0].lag_s - lag_s > _CATCHING_UP_S else signal_s + lag_s

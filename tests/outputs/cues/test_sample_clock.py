@@ -11,8 +11,8 @@ def follow(arrivals_s):
     """After each packet: how much too late its end is taken to be, and whether it runs ahead."""
     clock, errors_s, ahead = SampleClock(), [], []
     for end_s, arrival_s in zip(ENDS_S, 500 + np.maximum.accumulate(arrivals_s), strict=True):
-        clock.note(end_s - PACKET_S, end_s, measured_s=arrival_s, now_s=arrival_s)
-        errors_s.append((clock.clock_s(end_s) or np.nan) - 500 - end_s)
+        clock.note(end_s - PACKET_S, end_s, arrival_s)
+        errors_s.append((clock.arrival_s(end_s) or np.nan) - 500 - end_s)
         ahead.append(clock.runs_ahead)
     return np.array(errors_s), np.array(ahead)
 

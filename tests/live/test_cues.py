@@ -1,0 +1,78 @@
+import time
+
+import numpy as np
+import pylsl
+import pytest
+
+from rtstage.outputs.cues.sound import pink
+from tests.helpers import assert_refused, json_lines, run
+from tests.live.support import RATE, TIMEOUT_S, Headband, pull, subscribe, wait_until
+from tests.outputs.commands import logged, python
+from tests.outputs.cues.sound_card import RATE_HZ, sound_card
+from tests.outputs.cues.waves import slow_waves
+
+ANY_STAGE = "W+SLEEP"
+
+
+def cues(folder, name="cues.jsonl"):
+    path = folder / name
+    return json_lines(path.read_text().rpartition("\n")[0]) if path.exists() else []
+
+
+def test_a_fast_night_rehearses_the_cues_that_its_recording_gives(live, tmp_path):
+    band, folder = Headband(), tmp_path / "night"
+    options = "--cue", f"{ANY_STAGE},sham=0.5,phase=-30", "--cue-delay", 0.02, "--hop", 10
+    program = live(band, *options, out=folder)
+    markers = subscribe(f"rtstage-cues-{band.name}")
+    samples_uv = slow_waves(RATE).copy()
+    samples_uv[100 * RATE : 103 * RATE] = np.nan
+    band.send(samples_uv)
+    program.wait_for(16)  # results, of which the last is that of the last sample
+    words = [word for (word,) in pull(markers, 20)]
+    program.interrupt()
+    expected = json_lines(run("cues", folder, *options, "--json").stdout)
+    given = cues(folder)
+    assert [cue["onset"] for cue in given] == pytest.approx(
+        [e["onset"] for e in expected], abs=1e-3
+    )
+    assert len(given) > 20 and not [cue for cue in given if 100.1 < cue["onset"] < 113]
+    assert all(cue["rehearsal"] for cue in given)
+    kinds = ["sham" if cue["sham"] else "cue" for cue in expected]
+    assert words == kinds[:20]
+    assert f"Cues: {len(given)} rehearsed, {kinds.count('sham')} of them sham" in program.notices
+    assert "<h2>Cues</h2>" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_in_real_time_cues_sound_as_stamped_and_silence_ends_a_held_command(live, tmp_path):
+    band, folder, samples_uv = Headband(), tmp_path / "night", slow_waves(RATE)
+    hold = "--on", f"{ANY_STAGE},hold", "--run", python(tmp_path, "import time; time.sleep(300)")
+    rule = "--cue", f"{ANY_STAGE},lead=0.3,gap=0,sham=0.5", "--cue-delay", 0.1
+    with sound_card(tmp_path) as card:
+        program = live(
+            band, *rule, "--cue-sound", "pink", *hold, "--hop", 1, out=folder, env=card.environment
+        )
+        markers = subscribe(f"rtstage-cues-{band.name}")
+        assert band.outlet.wait_for_consumers(TIMEOUT_S)
+        sent = 27 * RATE  # at once, and the rest in real time
+        first_s = pylsl.local_clock() - sent / RATE
+        band.send(samples_uv[:sent], origin_s=first_s)
+        while len({cue["sham"] for cue in cues(folder) if "rehearsal" not in cue}) < 2:
+            assert sent < 120 * RATE, program.notices
+            time.sleep(max(first_s + (sent + 12) / RATE - pylsl.local_clock(), 0))
+            band.send(samples_uv[sent : sent + 12], sent, origin_s=first_s)
+            sent += 12
+        wait_until(lambda: len(logged(folder, "stopped")) == len(logged(folder, "fired")) > 0)
+        stamps_s = markers.pull_chunk(0, 1000)[1]
+        program.interrupt()
+        sounds = card.sounds()
+    assert logged(folder, "stopped")[-1]["reason"] == "silent"
+    assert stamps_s == pytest.approx([cue["lsl_time"] for cue in cues(folder)], abs=1e-5)
+    given = [cue for cue in cues(folder) if "rehearsal" not in cue]
+    for cue in given:
+        assert cue["lsl_time"] == pytest.approx(first_s + cue["onset"] - 0.1, abs=0.02)
+    assert len(sounds) == sum(not cue["sham"] for cue in given)
+    assert sounds[0] == pytest.approx(0.03 * pink(RATE_HZ)[1:-1, 0], abs=1e-6)
+
+
+def test_an_option_of_cues_is_refused_without_them():
+    assert_refused(run("live", "--cue-sound", "pink"), "--cue N3")
