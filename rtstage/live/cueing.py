@@ -108,7 +108,7 @@ class Cueing:
         if counts["rehearsed"]:
             parts.append(f"{counts['rehearsed']:,} rehearsed")
         sham = f", {counts['sham']:,} of them sham" if self._rule.sham_share else ""
-        return f"Cues: {' and '.join(parts)}{sham}; {counts['dropped']:,} dropped as late."
+        return f"Cues: {' and '.join(parts)}{sham}; {counts['dropped']:,} dropped."
 
     def _rehearse(self, cue: Cue) -> None:
         if not self._has_rehearsed:

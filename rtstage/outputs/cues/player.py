@@ -15,6 +15,7 @@ from rtstage.outputs.cues.sound import TOLERANCE_S, Booking, Speaker
 logger = logging.getLogger(__name__)
 
 _MISSES_BEFORE_REOPENING = 5
+_REOPEN_INTERVAL_S = 60.0  # PortAudio prints several lines at each failure
 _LAST_CUE_S = 2.0
 
 
@@ -39,7 +40,7 @@ class CuePlayer:
     ) -> None:
         self.failure: str | None = None  # what is wrong now
         self._speaker, self._give, self._drop = speaker, give, drop
-        self._misses = 0
+        self._misses, self._reopen_s = 0, 0.0
         self._due: SimpleQueue[_Due | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._work, name="cues", daemon=True)
         self._thread.start()
@@ -93,7 +94,9 @@ class CuePlayer:
         speaker = self._speaker
         if speaker and (not speaker.is_working or self._misses >= _MISSES_BEFORE_REOPENING):
             self._fail(f'The sound output "{speaker.name}" has stopped, so cues are dropped.')
-            speaker.reopen()
+            if clock_s() >= self._reopen_s:
+                self._reopen_s = clock_s() + _REOPEN_INTERVAL_S
+                speaker.reopen()
 
     def _fail(self, text: str) -> None:
         if text != self.failure:

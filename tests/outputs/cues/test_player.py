@@ -52,5 +52,5 @@ def test_a_cue_within_the_outputs_latency_is_dropped():
 
 def test_a_dead_output_gives_no_cue_is_reported_and_is_tried_again():
     dead = speaker(sounds=False)
-    found, failure = outcomes(dead, 0.3)
-    assert found == [None] and "has stopped" in failure and dead.tries
+    found, failure = outcomes(dead, 0.3, 0.4)
+    assert found == [None, None] and "has stopped" in failure and len(dead.tries) == 1
