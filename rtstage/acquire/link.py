@@ -11,11 +11,11 @@ from firmware_bridge import Disconnected
 from rtstage.acquire.sources import SourceOptions
 from rtstage.core.errors import InputError
 
-_RETRY_S = 0.5
+RETRY_S = 0.5
 
 
 class Rows(NamedTuple):
-    values: NDArray[np.float64]  # samples x channels, in µV; a lost sample is a row of NaN
+    values: NDArray[np.float64]  # samples x channels, in its unit; a lost sample is a row of NaN
     poor_channels: frozenset[int] = frozenset()  # those that the headband says are off the skin
 
 
@@ -44,6 +44,7 @@ class Connector(ABC):
     name: str  # in messages, in the night folder, and in the names of the LSL outlets
     wanted: str  # as it reads after "Looking for"
     usual_wait_s = 30.0
+    name_may_change = False  # where the system deals the names out anew
 
     def __init__(self, options: SourceOptions) -> None:
         self.options = options
@@ -60,7 +61,7 @@ class Connector(ABC):
             except Disconnected as error:
                 if time.monotonic() >= deadline_s:
                     raise InputError(str(error)) from error
-            time.sleep(_RETRY_S)
+            time.sleep(RETRY_S)
 
     def reopen(self, before: Link) -> Link | None:
         """Whatever goes wrong, it may work next time."""

@@ -46,6 +46,7 @@ class LinkSource(Source):
             rate_hz=link.rate_hz,
             simulated=link.simulated,
             labels=link.labels,
+            name_may_change=connector.name_may_change,
         )
         self._heard_s = clock_s()
 

@@ -18,7 +18,9 @@ _LINKED = "acquire.link_source.LinkFinder"
 # By the option that names the source. The first is the default.
 SOURCES = {
     "stream": SourceKind("acquire.lsl_source.StreamFinder", "an LSL stream"),
-    "serial": SourceKind("acquire.serial_source.PortFinder", "a serial port", ("protocol", "baud")),
+    "serial": SourceKind(
+        _LINKED, "a serial port", ("protocol", "baud"), "acquire.serial_link.SerialConnector"
+    ),
     "brainflow": SourceKind(
         _LINKED,
         "a BrainFlow board",
@@ -80,8 +82,9 @@ class SourceOptions(LinkOptions, SignalOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name, kind in SOURCES.items():
-            if kind.connector and getattr(self, name) == "":  # or any LSL stream would be taken
+        for name in SOURCES:
+            # Or any LSL stream would be taken.
+            if hasattr(LinkOptions, name) and getattr(self, name) == "":
                 raise InputError(f"--{name} is empty. See --help for what it takes.")
         if len(named := self.named_sources) > 1:
             raise InputError(f"Give --{named[0]} or --{named[1]}, not both.")

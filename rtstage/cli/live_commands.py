@@ -160,7 +160,6 @@ def bridge(
     """Publish every channel of a headband as an LSL stream."""
     from rtstage.acquire import liblsl
     from rtstage.acquire.link_source import connector_for
-    from rtstage.acquire.serial_source import SerialPort
     from rtstage.live.process import on_stop_signals
     from rtstage.senders.relay import relay
 
@@ -174,5 +173,4 @@ def bridge(
         raise InputError("Name the headband: a serial PORT, --brainflow, --osc or --zmax.")
     options.check_own_options()
     liblsl.load(lan=lan)
-    source = SerialPort(port, protocol or "auto", baud, rate) if port else connector_for(options)
-    relay(source, name=stream, scale=scale, wait_s=wait)
+    relay(connector_for(options), name=stream, scale=scale, wait_s=wait)

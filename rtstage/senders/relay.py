@@ -2,62 +2,57 @@
 
 import logging
 import time
-from typing import Any
 
 from firmware_bridge import Disconnected
 from rtstage.acquire import liblsl
-from rtstage.acquire.link import Connector, Link
-from rtstage.acquire.serial_source import DEAD_PORT_S, RETRY_S, SerialPort
+from rtstage.acquire.link import RETRY_S, Connector
 
 logger = logging.getLogger(__name__)
 
 
 def relay(
-    port: SerialPort | Connector, *, name: str | None, scale: float | None, wait_s: float | None
+    connector: Connector, *, name: str | None, scale: float | None, wait_s: float | None
 ) -> None:
     """Runs until interrupted, or a file ends. The stream stays up while the headband is away."""
-    # A serial Device or a Link, each of which only its own kind of port can reopen.
-    device: Any = port.open(wait_s) if isinstance(port, Connector) else port.open(wait_s or 0)
-    is_link = isinstance(device, Link)
-    dead_after_s = device.dead_after_s if is_link else DEAD_PORT_S
+    link = connector.open(wait_s)
     try:
-        name = name or device.protocol
-        unit = "microvolts" if device.unit == "uV" or scale is not None else device.unit
+        name = name or link.protocol
+        unit = "microvolts" if link.unit == "uV" or scale is not None else link.unit
         outlet = liblsl.open_outlet(
             name,
             "EEG",
-            device.labels,
-            source_id=f"rtstage-bridge:{port.name}",
-            rate_hz=device.rate_hz,
+            link.labels,
+            source_id=f"rtstage-bridge:{connector.name}",
+            rate_hz=link.rate_hz,
             unit=unit,
-            facts={"simulated": True} if is_link and device.simulated else None,
+            facts={"simulated": True} if link.simulated else None,
         )
         logger.info(
             'Publishing %s as the LSL stream "%s": %s, %s, %g Hz.',
-            port.name,
+            connector.name,
             name,
-            " ".join(device.labels),
+            " ".join(link.labels),
             unit,
-            device.rate_hz,
+            link.rate_hz,
         )
         while True:
             heard_s = time.monotonic()
             try:
-                while time.monotonic() - heard_s < dead_after_s:
-                    values = device.read(RETRY_S).values
+                while time.monotonic() - heard_s < link.dead_after_s:
+                    values = link.read(RETRY_S).values
                     if len(values):
                         outlet.push_chunk(values * (scale or 1))
                         heard_s = time.monotonic()
-                    if is_link and device.is_finished:
+                    if link.is_finished:
                         time.sleep(RETRY_S)  # closing an outlet discards what it has not yet sent
                         return
-                logger.warning("%s has been silent for %g s.", port.name, dead_after_s)
+                logger.warning("%s has been silent for %g s.", connector.name, link.dead_after_s)
             except Disconnected as error:
                 logger.warning("%s", error)
-            device.close()
-            while (reopened := port.reopen(device)) is None:
+            link.close()
+            while (reopened := connector.reopen(link)) is None:
                 time.sleep(RETRY_S)
-            device = reopened
-            logger.info("%s is back.", port.name)
+            link = reopened
+            logger.info("%s is back.", connector.name)
     finally:
-        device.close()
+        link.close()
