@@ -1,6 +1,7 @@
 """BrainFlow's boards: their names, their rows and their counters. The one place that loads it."""
 
 from difflib import get_close_matches
+from importlib.resources import files
 from typing import Any, NamedTuple
 
 from rtstage.acquire.losses import Counting
@@ -36,6 +37,9 @@ def load_brainflow() -> Any:
     try:
         from brainflow import board_shim
 
+        # Python 3.11 finds a package's files but not a module's, so BrainFlow would look for its
+        # library with pkg_resources, which a new setuptools lacks.
+        board_shim.files = lambda _: files("brainflow")
         board_shim.BoardShim.disable_board_logger()  # it would write across the live view
     except ImportError as error:
         raise InputError(

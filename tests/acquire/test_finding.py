@@ -51,7 +51,9 @@ def test_an_unusable_stream_is_refused(band_options, options, words):
 
 def test_our_own_results_are_never_a_source():
     band = Headband()
-    outlets = LslOutlets(find(band.name), ("W",), provisional=False, features=True, events=False)
+    outlets = LslOutlets(
+        find(band.name), ("W",), provisional=False, features=True, events=False, cues=False
+    )
     with pytest.raises(InputError, match="No LSL stream"):
         find(f"rtstage-features-{band.name}", wait=0)
     outlets.close()

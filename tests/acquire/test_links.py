@@ -4,6 +4,7 @@ import gc
 import logging
 import socket
 import struct
+import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -107,6 +108,16 @@ def test_no_damage_to_a_datagram_gets_past_the_parser(data):
         assert all(len(numbers) == 4 for _, numbers in messages)
 
 
+def has_second_loopback_address():
+    """macOS refuses it, and Wine sends from the first instead."""
+    with socket.socket(type=socket.SOCK_DGRAM) as probe, suppress(OSError):
+        probe.settimeout(1)
+        probe.bind(("127.0.0.2", 0))
+        probe.sendto(b"?", probe.getsockname())
+        return probe.recvfrom(1)[1][0] == "127.0.0.2"
+    return False
+
+
 def test_osc_keeps_to_its_sender_and_takes_it_back_on_a_new_port(phone, caplog, monkeypatch):
     link, make_sender = phone
     first, second = make_sender(), make_sender()
@@ -116,7 +127,7 @@ def test_osc_keeps_to_its_sender_and_takes_it_back_on_a_new_port(phone, caplog, 
     assert "from another sender" in caplog.text
     assert LinkSource(connector(osc="5000"), link).info.identity == "osc-5000:127.0.0.1"
     monkeypatch.setattr(osc, "_RESTART_S", -1)
-    if sys.platform != "darwin":  # which has only one loopback address
+    if has_second_loopback_address():
         make_sender("127.0.0.2")(eeg(4, 4, 4, 4))
     second(eeg(5, 5, 5, 5))
     assert_array_equal(read_rows(link, 1)[:, 0], [5])
@@ -223,6 +234,14 @@ def test_a_file_that_the_playback_board_would_misread_is_refused(tmp_path):
         connector(brainflow="muse-s", brainflow_file=str(tmp_path / "f.tsv"))
     with pytest.raises(InputError, match="15 numbers a line"):
         connector(brainflow="ganglion", brainflow_file=str(tmp_path / "f.tsv"))
+
+
+def test_brainflow_loads_without_setuptools():
+    script = (
+        "import sys; sys.modules['pkg_resources'] = None; "
+        "from rtstage.acquire.brainflow_boards import find_board; print(find_board('muse-s').id)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"39"
 
 
 def test_a_missing_brainflow_names_the_extra(monkeypatch):
