@@ -18,6 +18,8 @@ from pathlib import Path
 import edfio
 import numpy as np
 
+assert sys.platform != "win32"
+
 RATE_HZ = 256
 MINUTE = 60 * RATE_HZ
 

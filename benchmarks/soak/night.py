@@ -2,6 +2,7 @@
 
 import resource
 import signal
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -17,6 +18,8 @@ from rtstage.core.arrays import Floats
 from rtstage.core.units import TO_UV
 from rtstage.files.night_folder.layout import EEG_FILE
 from rtstage.outputs.triggers.age import STALE_S
+
+assert sys.platform == "linux"
 
 EPOCH_S = 30
 FIRINGS_FILE = "firings.txt"  # each epoch whose command ran, and when by the command's own word

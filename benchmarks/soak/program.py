@@ -12,6 +12,8 @@ from typing import Any
 from rtstage.acquire.lsl_source import LslSource
 from rtstage.cli.app import main
 
+assert sys.platform == "linux"
+
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(["benchmarks.soak.warm"])
 _STARTING = threading.Lock()  # starting one reaps the others, which no two threads may do at once
