@@ -1,4 +1,6 @@
+import ctypes
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,8 @@ os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_api.cfg"))
 os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # the tests leave this machine's power settings alone
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+if sys.platform == "win32":  # a CI runner may have turned Ctrl-C off, which children inherit
+    ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
 
 settings.register_profile(
     "seeded",

@@ -8,7 +8,8 @@ RTSTAGE = [sys.executable, "-m", "rtstage"]
 def run(*arguments, timeout=180, **options):
     """Run the real program to its end."""
     command = [*RTSTAGE, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+    options = {"capture_output": True, "encoding": "utf-8", **options}
+    return subprocess.run(command, timeout=timeout, **options)
 
 
 def json_lines(text):

@@ -23,9 +23,10 @@ def load(*, lan: bool = False) -> Any:
         import pylsl
     except (RuntimeError, OSError) as error:
         raise InputError(
-            "LSL needs the library liblsl, which could not be loaded. Install it "
-            "(https://github.com/sccn/liblsl/releases, or `conda install -c conda-forge liblsl`), "
-            "and set PYLSL_LIB to its path."
+            "LSL needs the library liblsl, which could not be loaded. pylsl comes without it on "
+            "ARM Linux, such as a Raspberry Pi, and with a glibc before 2.35. Take a package from "
+            "https://github.com/sccn/liblsl/releases, or build it as docs/devices.md shows, and "
+            "set PYLSL_LIB to the library's path."
         ) from error
     if shipped is not None and not str(shipped).isascii():
         # On Windows liblsl cannot open such a path, and would search the whole network.

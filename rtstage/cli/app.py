@@ -14,6 +14,7 @@ from rtstage.cli.options import flattened
 from rtstage.cli.training_commands import evaluate, features, train
 from rtstage.core.errors import InputError
 from rtstage.core.notices import printable
+from rtstage.core.stdio import settle_streams
 from rtstage.core.version import __version__
 
 COMMANDS = (
@@ -72,7 +73,15 @@ class _Notices(logging.Handler):
             return  # a closed stderr must not end a night
 
 
+def _split_zmax(argument: str) -> list[str]:
+    """To typer, which has no optional values, --zmax is a flag and its address an argument."""
+    return argument.split("=", 1) if argument.startswith("--zmax=") else [argument]
+
+
 def main() -> None:
+    settle_streams()
+    # In place, because on Windows typer expands wildcards only in what it takes from there.
+    sys.argv[1:] = [part for argument in sys.argv[1:] for part in _split_zmax(argument)]
     # One headband needs one core, and idle BLAS threads cost start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for package in ("rtstage", "firmware_bridge"):

@@ -13,7 +13,7 @@ _PATIENCE_S = 5.0
 
 
 def on_stop_signals(stop: Callable[[], None] | None = None) -> None:
-    """Ctrl-C, SIGTERM and a closed terminal call `stop`; by default they interrupt."""
+    """Ctrl-C, Ctrl-Break, SIGTERM and a closed terminal call `stop`; by default they interrupt."""
 
     def handle(*_: object) -> None:
         if stop is None:
@@ -22,7 +22,11 @@ def on_stop_signals(stop: Callable[[], None] | None = None) -> None:
 
     signal.signal(signal.SIGINT, handle)
     signal.signal(signal.SIGTERM, handle)
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+    if sys.platform == "win32":
+        from rtstage.live.windows_console import interrupt_on_console_events
+
+        interrupt_on_console_events()
+    elif signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
         signal.signal(signal.SIGHUP, handle)
 
 

@@ -1,10 +1,10 @@
 """A line for each result on standard output."""
 
 import logging
-import os
 import sys
 from typing import Self
 
+from rtstage.core import stdio
 from rtstage.core.lines import json_line, plain_line
 from rtstage.core.result import Result
 from rtstage.outputs.base import Output
@@ -29,7 +29,7 @@ class Printer(Output):
         text = f"{self._line(result)}\n".encode()
         try:
             while text and self._is_open:
-                text = text[os.write(sys.stdout.fileno(), text) :]
+                text = text[stdio.write(sys.stdout.fileno(), text) :]
         except BrokenPipeError:
             self._is_open = False
             logger.warning("The reader of standard output has closed the pipe. The night goes on.")

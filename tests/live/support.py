@@ -3,6 +3,7 @@
 import json
 import signal
 import subprocess
+import sys
 import threading
 import time
 from functools import cache
@@ -17,6 +18,7 @@ from rtstage.core.options import SignalOptions
 from rtstage.files.recordings.formats import open_recording
 from rtstage.senders.simulator import simulate_night
 from tests.helpers import RTSTAGE
+from tests.live import windows_events
 
 RATE = 256
 EPOCH = 30 * RATE
@@ -80,7 +82,8 @@ def pull(inlet, count):
 class Program:
     def __init__(self, *arguments, **options):
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
-        self.process = subprocess.Popen([*RTSTAGE, *map(str, arguments)], text=True, **options)
+        command = [*RTSTAGE, *map(str, arguments)]
+        self.process = subprocess.Popen(command, encoding="utf-8", **options)
         self.printed, self._notices = [], []
         pipes = (self.process.stdout, self.printed), (self.process.stderr, self._notices)
         self._readers = [threading.Thread(target=self._read, args=p) for p in pipes if p[0]]
@@ -116,7 +119,10 @@ class Program:
         wait_until(is_met, lambda: self.notices)
 
     def finish(self, stop=None, status=0):
-        if stop is not None:
+        """On Windows, SIGTERM stands for closing the console."""
+        if stop is not None and sys.platform == "win32":
+            windows_events.send(self.process.pid, stop)
+        elif stop is not None:
             self.process.send_signal(stop)
         self.process.wait(TIMEOUT_S)
         for reader in self._readers:

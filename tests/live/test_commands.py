@@ -68,9 +68,8 @@ def test_the_real_night_replays_with_the_stages_of_its_file(start, data):
 def test_results_go_out_on_lsl_and_provisional_ones_stay_apart(live, tmp_path):
     band = Headband()
     options = "--hop", 10, "--publish-features", "--events", "--epochs", 20
-    program = live(
-        band, *options, "--on", "N2", "--run", "echo $RTSTAGE_STAGE >> fired", out="night"
-    )
+    stage = "%RTSTAGE_STAGE%" if sys.platform == "win32" else "$RTSTAGE_STAGE"
+    program = live(band, *options, "--on", "N2", "--run", f"echo {stage} >> fired", out="night")
     kinds = "stages", "probabilities", "provisional-stages", "features", "events"
     inlets = {kind: subscribe(f"rtstage-{kind}-{band.name}") for kind in kinds}
     band.send(nap()[:-1])

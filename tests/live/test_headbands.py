@@ -187,6 +187,7 @@ def test_zmax_needs_no_address():
     ("arguments", "words"),
     [
         (["live", "--zmax", "--osc", 5000], "not both"),
+        (["live", "--zmax=127.0.0.1:70000"], "a port from 1 to 65535"),
         (["live", "--zmax", "somewhere"], "--zmax [HOST:PORT]"),
         (["live", "--brainflow-port", "COM3"], "Name it with --brainflow"),
         (["bridge"], "Name the headband"),

@@ -1,7 +1,6 @@
 """No failure passes for a success, and no rule acts on old news."""
 
 import json
-import resource
 import signal
 import subprocess
 import sys
@@ -55,6 +54,7 @@ def test_a_disk_that_stays_full_is_told_of_everywhere(live, tmp_path):
     band, folder = Headband(), tmp_path / "night"
     program = live(band, "--epochs", 20, "--web", "--web-port", 0, out=folder)
     program.wait_for("Ready")
+    resource = pytest.importorskip("resource")
     limit = 100_000, resource.RLIM_INFINITY
     resource.prlimit(program.process.pid, resource.RLIMIT_FSIZE, limit)
     address = program.notices.split("is at ")[1].split()[0]

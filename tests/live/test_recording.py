@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import signal
 import sys
 from datetime import datetime
@@ -87,6 +86,8 @@ def test_a_pipe_that_nobody_reads_holds_up_neither_the_recording_nor_the_exit(li
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
 def test_a_closed_pipe_and_a_full_disk_are_reported_and_cost_nothing(live, tmp_path):
+    import resource
+
     band, (reader, writer), unlimited = Headband(), os.pipe(), resource.RLIM_INFINITY
     program = live(band, "--epochs", 20, out="night", stdout=writer)
     os.close(writer)
