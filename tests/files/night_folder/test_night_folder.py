@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
@@ -148,6 +149,7 @@ def test_an_offset_that_comes_later_widens_the_range_but_garbage_does_not(tmp_pa
     assert read_back(tmp_path / "offset") == pytest.approx(samples, abs=0.15)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows lets no open file be removed")
 def test_a_folder_that_is_removed_does_not_swallow_the_night_in_silence(tmp_path):
     writer = start(tmp_path / "night")
     writer.samples(0, noise(512), False)

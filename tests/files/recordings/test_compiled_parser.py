@@ -134,7 +134,7 @@ def test_it_takes_nearly_every_clean_line(tmp_path, caplog, monkeypatch, separat
 
 def test_a_large_file_says_that_it_is_being_read(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(decoding, "_QUICK_MEGABYTES", 2)
-    (path := tmp_path / "night.csv").write_text("1.5\n" * 600_000)
+    (path := tmp_path / "night.csv").write_bytes(b"1.5\n" * 600_000)
     with caplog.at_level(logging.INFO):
         assert b"".join(decoding.read_blocks(path)) == path.read_bytes()
     assert caplog.messages == ["Reading 2 MB of text."]
