@@ -27,7 +27,7 @@ def test_the_wheel_is_whole_and_caches_its_kernels_where_it_cannot_be_written(tm
     np.savetxt(tmp_path / "night.txt", np.random.default_rng(0).normal(0, 5, 6000).cumsum())
     home = tmp_path / "home"
     environment = {key: value for key, value in os.environ.items() if "CACHE" not in key}
-    environment |= {"PYTHONPATH": str(site), "HOME": str(home)}
+    environment |= {"PYTHONPATH": os.pathsep.join([str(site), *sys.path]), "HOME": str(home)}
     first, second = (
         run("stage", "night.txt", "--rate", 100, "--json", cwd=tmp_path, env=environment)
         for _ in range(2)
@@ -35,4 +35,5 @@ def test_the_wheel_is_whole_and_caches_its_kernels_where_it_cannot_be_written(tm
     assert len(json_lines(first.stdout)) == len(json_lines(second.stdout)) == 2
     assert "Compiling" in first.stderr
     assert "Compiling" not in second.stderr
-    assert list(home.rglob("*.nbi"))
+    if sys.platform != "win32":  # where no variable moves the user's cache
+        assert list(home.rglob("*.nbi"))

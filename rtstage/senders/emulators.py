@@ -46,7 +46,6 @@ class MindMonitor:
             build_msg(HORSESHOE, [1.0] * len(SITES)).dgram,
             build_msg(TOUCHING_FOREHEAD, 1).dgram,
         ]
-        self._pings = 0
 
     def wait_for_listener(self) -> None:
         """Only one on this computer answers."""
@@ -66,13 +65,13 @@ class MindMonitor:
                 self._ping(self._PATIENCE_S)
 
     def _ping(self, timeout_s: float) -> bool:
-        self._pings += 1
-        ping = PING + b",i\0\0" + self._pings.to_bytes(4)
+        """From a new socket, which holds no late echo, and no refusal of an earlier packet."""
         try:
-            self._socket.settimeout(timeout_s)
-            self._socket.send(ping)
-            while self._socket.recv(len(ping)) != ping:
-                pass
+            with socket.socket(type=socket.SOCK_DGRAM) as asker:
+                asker.settimeout(timeout_s)
+                asker.connect(self._socket.getpeername())
+                asker.send(PING + b",\0\0\0")
+                asker.recv(64)
         except OSError:
             return False
         return True

@@ -1,5 +1,6 @@
 import csv
 import json
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -68,14 +69,15 @@ def test_channels_are_compared_on_the_nights_that_have_them_all(tmp_path):
 
 
 def test_names_stay_text_in_the_terminal_the_page_and_the_csv(tmp_path):
-    write_feature_table(replace(table(0, "<script>"), channel="\x1b[2J"), tmp_path / "=1+1,<b>.npz")
+    name = "=1+1,&b" if sys.platform == "win32" else "=1+1,<b>"
+    write_feature_table(replace(table(0, "<script>"), channel="\x1b[2J"), tmp_path / f"{name}.npz")
     page, predictions = tmp_path / "out.html", tmp_path / "out.csv"
 
     text = command("evaluate", tmp_path, "--out", page, "--predictions", predictions).stdout
 
     assert "Hindsight (Viterbi)" in text
     assert "\x1b" not in text
-    assert rows_of(predictions)[0]["recording"] == "'=1+1,<b>"
+    assert rows_of(predictions)[0]["recording"] == f"'{name}"
     html = page.read_text(encoding="utf-8")
     assert "&lt;script&gt;" in html
     assert "<script>" not in html

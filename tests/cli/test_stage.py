@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -44,7 +45,7 @@ def test_one_bad_file_does_not_stop_the_rest(night, tmp_path):
     process = run("stage", *sources, "--out", "out", "--format", "txt", "--json")
     assert_refused(process, "absent.edf: No such file", "1 of 3 not staged")
     recordings = [line["recording"] for line in json_lines(process.stdout)]
-    assert recordings == ["night.edf"] * 3 + ["other/night.edf"] * 3
+    assert recordings == ["night.edf"] * 3 + [str(Path("other/night.edf"))] * 3
     stages = [result.stage for result in rtstage.stage(night)]
     assert [path.read_text().split() for path in (tmp_path / "out").iterdir()] == [stages] * 2
 

@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 
 from rtstage import InputError
@@ -24,7 +26,8 @@ def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path):
 def test_inputs_and_folders_are_never_replaced(tmp_path, name):
     night = tmp_path / "night"
     night.write_text("precious")
-    (tmp_path / "link").symlink_to(night)
+    link = tmp_path / "link"
+    (link.hardlink_to if sys.platform == "win32" else link.symlink_to)(night)  # needs no privilege
     with pytest.raises(InputError), atomic_write(tmp_path / name, inputs=[night]) as partial:
         partial.write_text("stages")
     assert night.read_text() == "precious"

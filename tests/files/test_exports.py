@@ -52,9 +52,7 @@ def test_mne_reads_the_annotations(tmp_path):
 
 
 def test_yasa_reads_the_labels_and_the_tables(tmp_path):
-    import pandas as pd
-    import yasa
-
+    pd, yasa = pytest.importorskip("pandas"), pytest.importorskip("yasa")
     for name in ("a.txt", "a.csv", "a.tsv"):
         export(night(), tmp_path / name, inputs=[])
     for stages in (
