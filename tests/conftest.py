@@ -13,6 +13,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 if sys.platform == "win32":  # a CI runner may have turned Ctrl-C off, which children inherit
     ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
+    if hasattr(ctypes.windll.ntdll, "wine_get_version"):
+        # Under Wine, joblib's pool can hang on reading the empty message that wakes it.
+        os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 settings.register_profile(
     "seeded",

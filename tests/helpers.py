@@ -1,8 +1,12 @@
 import json
 import subprocess
 import sys
+from importlib.util import find_spec
+
+import pytest
 
 RTSTAGE = [sys.executable, "-m", "rtstage"]
+needs_brainflow = pytest.mark.skipif(not find_spec("brainflow"), reason="needs the extra brainflow")
 
 
 def run(*arguments, timeout=180, **options):

@@ -26,6 +26,7 @@ from rtstage.acquire.osc_messages import Malformed, muse_messages
 from rtstage.acquire.sources import SourceOptions
 from rtstage.core.errors import InputError
 from rtstage.senders.emulators import write_brainflow_file
+from tests.helpers import needs_brainflow
 
 TIMEOUT_S = 60
 
@@ -202,6 +203,7 @@ def test_a_missing_zmax_server_is_explained():
             connector(zmax=str(unheard.getsockname()[1])).open(0)
 
 
+@needs_brainflow
 @pytest.mark.parametrize(
     ("wanted", "board_id"),
     [("muse-s", 39), ("MUSE_2_BOARD", 38), ("muse-s-athena", 67), ("1", 1), ("-1", -1)],
@@ -210,6 +212,7 @@ def test_a_board_is_found_by_name_or_id(wanted, board_id):
     assert find_board(wanted).id == board_id
 
 
+@needs_brainflow
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -228,6 +231,7 @@ def test_what_brainflow_cannot_open_is_explained(options, words):
         connector(**options).open(0)
 
 
+@needs_brainflow
 def test_a_file_that_the_playback_board_would_misread_is_refused(tmp_path):
     (tmp_path / "f.tsv").write_text("0\t1\t−2\t3\t4\t0\t1.5\t0\n" * 3, "utf-8")
     with pytest.raises(InputError, match="would misread"):
@@ -236,6 +240,7 @@ def test_a_file_that_the_playback_board_would_misread_is_refused(tmp_path):
         connector(brainflow="ganglion", brainflow_file=str(tmp_path / "f.tsv"))
 
 
+@needs_brainflow
 def test_brainflow_loads_without_setuptools():
     script = (
         "import sys; sys.modules['pkg_resources'] = None; "
@@ -250,6 +255,7 @@ def test_a_missing_brainflow_names_the_extra(monkeypatch):
         connector(brainflow="muse-s")
 
 
+@needs_brainflow
 @pytest.mark.parametrize("name", ["muse-s", "ganglion", "cyton-daisy"])
 def test_the_playback_board_ends_with_its_file_and_losses_keep_their_place(tmp_path, name):
     board, ramp, path = find_board(name), np.arange(6000.0), tmp_path / "Łódź.tsv"
@@ -269,6 +275,7 @@ def test_the_playback_board_ends_with_its_file_and_losses_keep_their_place(tmp_p
     assert_array_equal(np.array(heard)[is_there], heard[0] + np.flatnonzero(is_there))
 
 
+@needs_brainflow
 def test_a_board_that_falls_silent_is_released_and_opened_again(monkeypatch):
     monkeypatch.setattr(brainflow_link, "DEAD_LINK_S", 0.3)
     synthetic = connector(brainflow="synthetic")

@@ -12,7 +12,7 @@ import pytest
 
 from firmware_bridge.firmware import Faults
 from rtstage.senders.emulators import MindMonitor, ZmaxServer
-from tests.helpers import assert_refused, run
+from tests.helpers import assert_refused, needs_brainflow, run
 from tests.live.support import (
     EPOCH,
     RATE,
@@ -41,7 +41,8 @@ def free_port(kind):
 
 
 @pytest.mark.parametrize(
-    ("kind", "channel"), [("osc", "AF7"), ("zmax", "EEG left"), ("brainflow", "AF7")]
+    ("kind", "channel"),
+    [("osc", "AF7"), ("zmax", "EEG left"), pytest.param("brainflow", "AF7", marks=needs_brainflow)],
 )
 def test_an_emulated_night_is_recorded_as_sent_and_resumes(
     start, tmp_path, monkeypatch, kind, channel
@@ -110,6 +111,7 @@ def send_until(sender, condition, began_s, offset_uv=0):
     def send():
         nonlocal sent
         due = int((time.monotonic() - began_s) * RATE) // 12 * 12
+        sent = max(sent, due - 24 * 12)  # a wait for a slow listener must not look like a replay
         sender.write(offset_uv + 0.2 * nap()[sent:due])
         sent = due
         return condition()
@@ -161,6 +163,7 @@ def test_the_bridge_publishes_every_channel_and_outlasts_the_sender(start, kind,
     bridge.interrupt()
 
 
+@needs_brainflow
 def test_the_bridge_publishes_brainflows_synthetic_board(start):
     name = unique()
     bridge = start("bridge", "--brainflow", "synthetic", "--stream", name)

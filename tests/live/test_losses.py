@@ -1,6 +1,7 @@
 """No failure passes for a success, and no rule acts on old news."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -24,6 +25,7 @@ def test_a_result_that_lay_in_the_buffer_says_so_and_fires_nothing(live, tmp_pat
     wait_until(lambda: "Recording into" in program.notices)
     time.sleep(0.5)
     program.process.send_signal(signal.SIGSTOP)
+    os.waitpid(program.process.pid, os.WUNTRACED)  # its other threads run on for a moment
     band.send(nap()[29 * RATE : 31 * RATE], 29 * RATE)
     time.sleep(4.5)
     program.process.send_signal(signal.SIGCONT)

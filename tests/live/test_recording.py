@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import sys
+import threading
 from datetime import datetime
 
 import edfio
@@ -69,17 +70,18 @@ def test_resuming_in_real_time_takes_the_outage_from_the_clock(live, tmp_path):
 
 def test_a_pipe_that_nobody_reads_holds_up_neither_the_recording_nor_the_exit(live, tmp_path):
     band, (reader, writer) = Headband(), os.pipe()
-    os.set_blocking(writer, False)
-    with pytest.raises(BlockingIOError):
-        while True:
-            os.write(writer, b"x" * 4096)
-    os.set_blocking(writer, True)
+    stuffing = b"x" * 2**20  # more than a pipe holds
+    (filler := threading.Thread(target=os.write, args=(writer, stuffing), daemon=True)).start()
     program = live(band, out="night", stdout=writer, stderr=writer)
     band.send(nap())
     wait_until(lambda: epochs_in(tmp_path / "night") == 20)
     program.finish(signal.SIGTERM, status=1)
     assert "standard output got stuck" in (tmp_path / "night" / "report.html").read_text("utf-8")
     assert len(recorded(tmp_path / "night")) == len(nap())
+    unread = len(stuffing)
+    while unread > 0:
+        unread -= len(os.read(reader, unread))
+    filler.join()
     os.close(reader)
     os.close(writer)
 
