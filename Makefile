@@ -9,5 +9,6 @@ demo test lint install:
 # make models TABLES=FOLDER, where the folder holds Sleep-EDF's feature tables.
 models: install
 	$(if $(TABLES),,$(error Give TABLES=FOLDER))
-	$(BIN)/rtstage train "$(TABLES)" --classifier forest --out models/default.npz
-	$(BIN)/rtstage train "$(TABLES)" --classifier knn --out models/knn.npz
+	$(BIN)/rtstage train "$(TABLES)" --recipe recurrent --out models/default.npz
+	$(BIN)/rtstage train "$(TABLES)" --recipe forest --out models/forest.npz
+	$(BIN)/rtstage train "$(TABLES)" --recipe knn --out models/knn.npz

@@ -22,7 +22,7 @@ def main(
     budgets: Path = BUDGETS,
     saved: Annotated[Path | None, typer.Option(help="Judge this JSON; measure nothing.")] = None,
 ) -> None:
-    """The full run takes about ten minutes, and wants an otherwise idle machine."""
+    """The full run takes about five minutes, and wants an otherwise idle machine."""
     limits = read_budgets(budgets)
     if saved:
         report = json.loads(saved.read_text("utf-8"))
@@ -45,7 +45,14 @@ def _measure(recording: Path | None, *, short: bool) -> dict[str, Any]:
     print("Measuring the engine", file=sys.stderr)
     with one_core():
         figures = engine.measure(night, plan)
-    for measure in (live.latency, live.load, live.long_run, live.start_up):
+    for measure in (
+        live.latency,
+        live.every_model,
+        live.load,
+        live.long_run,
+        live.peak_memory,
+        live.start_up,
+    ):
         print(f"Measuring {measure.__name__.replace('_', ' ')}", file=sys.stderr)
         figures |= measure(night, plan)
     return {
@@ -72,19 +79,20 @@ def _hardware() -> str:
 
 
 def _print(report: dict[str, Any], limits: dict[str, Budget]) -> None:
+    """As Markdown, which a workflow can put in its summary."""
     figures: Metrics = report["figures"]
     print(f"{report['hardware']}; {report['signal']}")
     if report["short"]:
         print("Short form: too few samples for these figures to mean much.")
-    print()
+    print("\n| Gated | Result | Budget | |\n|---|---|---|---|")
     for name, budget in limits.items():
         shown = f"{figures[name]:.4g}" if name in figures else "absent"
         verdict = "ok" if budget.is_met(figures.get(name)) else "MISSED"
-        print(f"{budget.what:<52}{shown:>9}  {budget!s:<7}{verdict}")
-    print()
+        print(f"| {budget.what:<58} | {shown:>7} | {budget!s:<7} | {verdict} |")
+    print("\n| Only reported | Result |\n|---|---|")
     for name, figure in figures.items():
         if name not in limits:
-            print(f"{name.replace('_', ' '):<52}{figure:>9.5g}")
+            print(f"| {name.replace('_', ' '):<58} | {figure:>7.4g} |")
 
 
 if __name__ == "__main__":

@@ -10,11 +10,11 @@ from sklearn.ensemble import RandomForestClassifier
 
 from rtstage.classify.trees import Forest
 from rtstage.core.arrays import SECOND
-from rtstage.dsp.filters import Filters, design_sections
-from rtstage.dsp.gaps import GapFiller
-from rtstage.dsp.resample import Resampler
-from rtstage.features.dwt import DwtFeatures
-from rtstage.features.spectra import StftFeatures, WelchFeatures
+from rtstage.dsp.filters import design_sections, filters
+from rtstage.dsp.gaps import gap_filler
+from rtstage.dsp.quarters import RawBuffers
+from rtstage.dsp.resample import resampler
+from rtstage.features.sets import columns_of, set_class
 from rtstage.training.trees import flatten_forest
 
 _RATE_HZ = 256
@@ -28,11 +28,20 @@ def _microseconds(call: Callable[[], object]) -> float:
 def main() -> None:
     rng = np.random.default_rng(0)
     epoch_uv, quarter_uv = rng.normal(0, 20, 3000), rng.normal(0, 20, _RATE_HZ // 4)
-    no_seconds = np.zeros(0, SECOND)
-    filled, quarters = GapFiller(_RATE_HZ).process(quarter_uv, 0, 1)
-    filters, sections, state = Filters(_RATE_HZ), design_sections(_RATE_HZ), np.zeros((3, 2))
-    resampler, taps = Resampler(_RATE_HZ), scipy.signal.firwin(1537, 1 / 68)
-    dwt, stft, welch = DwtFeatures(30), StftFeatures(30), WelchFeatures(30)
+    raw, seconds = RawBuffers(float(_RATE_HZ), 1), np.zeros(30, SECOND)
+    raw.raw_uv[: len(quarter_uv)], raw.fresh[1] = quarter_uv, 1
+    gap_filler(raw)()
+    sections, state, taps = (
+        design_sections(_RATE_HZ),
+        np.zeros((3, 2)),
+        scipy.signal.firwin(1537, 1 / 68),
+    )
+    dwt, stft, welch = (
+        set_class(name)(30).call(
+            epoch_uv, seconds, np.array([0, 120]), np.empty(len(columns_of([name])))
+        )
+        for name in ("dwt", "stft", "welch")
+    )
     rows = rng.normal(size=(5000, 50))
     library_forest = RandomForestClassifier(min_samples_leaf=5).fit(
         rows, rng.integers(5, size=5000)
@@ -45,20 +54,20 @@ def main() -> None:
 
     pairs: dict[str, tuple[Callable[[], object], Callable[[], object]]] = {
         "Filters, a quarter second; `sosfilt`": (
-            lambda: filters.process(quarter_uv.copy(), filled, quarters),
+            filters(raw),
             lambda: scipy.signal.sosfilt(sections, quarter_uv, zi=state),
         ),
         "Resampler, a quarter second; `upfirdn`": (
-            lambda: resampler.process(quarter_uv, 0, 1),
+            resampler(raw, np.empty(100)),
             lambda: scipy.signal.upfirdn(taps, quarter_uv, 25, 64),
         ),
-        "Wavelet columns; PyWavelets": (lambda: dwt.compute(epoch_uv, no_seconds), wavelet_columns),
+        "Wavelet columns; PyWavelets": (dwt, wavelet_columns),
         "STFT columns; NumPy's `rfft` of each second's frame": (
-            lambda: stft.compute(epoch_uv, no_seconds),
+            stft,
             lambda: [np.abs(np.fft.rfft(epoch_uv[:200] * 0.5)) ** 2 for _ in range(31)],
         ),
         "Welch columns; `welch`": (
-            lambda: welch.compute(epoch_uv, no_seconds),
+            welch,
             lambda: scipy.signal.welch(epoch_uv, 100, "hamming", 400, average="median"),
         ),
         "Forest, one epoch; scikit-learn": (

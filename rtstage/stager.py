@@ -13,10 +13,10 @@ from rtstage.core.arrays import ENGINE_RATE_HZ, Block, Floats
 from rtstage.core.errors import InputError
 from rtstage.core.kernel import compile_notice
 from rtstage.core.result import Result
-from rtstage.dsp.quarters import samples_before
 from rtstage.features.epochs import Epochs, Window
 from rtstage.features.front_end import FrontEnd, check_rate
-from rtstage.features.repair import repair
+
+_DOUBLE = np.dtype(np.float64)
 
 
 class EpochLoop:
@@ -25,28 +25,51 @@ class EpochLoop:
     def __init__(
         self, rate_hz: float, columns: Sequence[str], epoch_seconds: int, hop_s: int | None = None
     ) -> None:
-        self.listeners: list[Callable[[Block], None]] = []
-        self._front_end = FrontEnd(rate_hz)
-        self._epochs = Epochs(columns, epoch_seconds)
-        self._epoch_s, self._hop_s = epoch_seconds, hop_s or epoch_seconds
-        self._due_s = epoch_seconds
+        self._front_end = FrontEnd(rate_hz, epoch_seconds)
+        self._epochs = Epochs(self._front_end, columns)
+        self.row = self._epochs.row  # of the latest usable window
+        self.listeners: list[Callable[[Block], None]] = [*self._epochs.observers]
+        self._epoch_quarters, self._hop_quarters = 4 * epoch_seconds, 4 * (hop_s or epoch_seconds)
+        self._due = self._epoch_quarters  # the quarter of the epoch at which a window ends next
+        self._worth_working = 0  # with this many samples held
 
     def push(self, samples_uv: Floats, poor_contact: bool) -> Iterator[tuple[int, Window]]:
         """Each window that these samples complete, after the second at which it ends."""
-        front_end = self._front_end
-        while len(samples_uv):
-            room = samples_before(4 * self._due_s, front_end.rate_hz) - front_end.samples_seen
-            block = front_end.push(samples_uv[:room], poor_contact=poor_contact)
-            if block is not None:
-                self._epochs.add(block)
+        front_end, epochs = self._front_end, self._epochs
+        left = len(samples_uv)
+        while left:
+            if front_end.held + left < self._worth_working:
+                front_end.hold(samples_uv, poor_contact)
+                return
+            if front_end.quarters_done == self._epoch_quarters:
+                epochs.keep()
+                front_end.next_span()
+            if left > (room := front_end.edges[self._due] - front_end.held):
+                front_end.hold(samples_uv[:room], poor_contact)
+                samples_uv, left = samples_uv[room:], left - room
+            else:
+                front_end.hold(samples_uv, poor_contact)
+                left = 0
+            front_end.process()
+            done = front_end.quarters_done
+            if self.listeners and done > front_end.fresh[0]:
+                block = front_end.block()
                 for listener in self.listeners:
                     listener(block)
-            if len(samples_uv) < room:
-                return
-            end_s = self._due_s
-            self._due_s += min(self._hop_s, self._epoch_s - end_s % self._epoch_s)
-            yield end_s, self._epochs.latest()
-            samples_uv = samples_uv[room:]
+            end_s = (front_end.first_quarter + done) // 4
+            if done == self._epoch_quarters:
+                self._due, self._worth_working = self._hop_quarters, 0
+                yield end_s, epochs.finish()
+                continue
+            epochs.work_ahead()
+            is_due = done == self._due
+            if is_due:
+                self._due = min(done + self._hop_quarters, self._epoch_quarters)
+            # Once a second will do, unless someone listens or a window's last quarter is next.
+            following = done + 1 if self.listeners else min(done // 4 * 4 + 4, self._due - 1)
+            self._worth_working = front_end.edges[max(following, done + 1)]
+            if is_due:
+                yield end_s, epochs.provisional()
 
 
 class Stager:
@@ -87,9 +110,9 @@ class Stager:
                 f"{self.epoch_seconds}."
             )
         with compile_notice():
-            _rehearse(loaded, self.rate)
-        self._loop = EpochLoop(self.rate, loaded.columns, self.epoch_seconds, int(hop or 0))
-        self._chain = Chain(loaded)
+            self._loop = EpochLoop(self.rate, loaded.columns, self.epoch_seconds, int(hop or 0))
+            self._chain = Chain(loaded, self._loop.row)
+            _rehearse(loaded)
 
     def push(self, samples: ArrayLike, *, poor_contact: bool = False) -> list[Result]:
         """Take the next samples, and return the results that they completed.
@@ -107,7 +130,9 @@ class Stager:
 
     def _decide(self, end_s: int, window: Window, arrived_s: float) -> Result:
         into_epoch_s = end_s % self.epoch_seconds
-        probabilities = self._chain.push(window.row, remember=not into_epoch_s)
+        chain, is_usable = self._chain, not window.verdict
+        (chain.peek if into_epoch_s else chain.advance)(is_usable)
+        probabilities = chain.probabilities
         if len(probabilities) > len(self.classes):
             probabilities = probabilities @ self._merge
         shares = probabilities.tolist()
@@ -121,7 +146,7 @@ class Stager:
             flags=window.flags,
             seconds=window.seconds,
             provisional=bool(into_epoch_s),
-            patterns=self._chain.patterns,
+            patterns=chain.patterns() if chain.patterns and is_usable else None,
             latency_ms=(time.perf_counter() - arrived_s) * 1000,
         )
 
@@ -134,12 +159,12 @@ class TappedStager(Stager):
 
 
 def _one_channel(samples: ArrayLike) -> Floats:
+    if type(samples) is np.ndarray and samples.dtype is _DOUBLE and samples.ndim == 1:
+        return samples  # from cold, any call of NumPy's is a twentieth of the wait for a result
     try:
         samples_uv = np.asarray(samples, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"Samples must be numbers, in microvolts: {error}.") from error
-    if samples_uv.ndim == 1:
-        return samples_uv
     if sum(length > 1 for length in samples_uv.shape) > 1:
         raise InputError(
             f"Samples of shape {samples_uv.shape} hold several channels. Push one, such as "
@@ -148,11 +173,14 @@ def _one_channel(samples: ArrayLike) -> Floats:
     return samples_uv.reshape(-1)
 
 
-def _rehearse(model: Model, rate_hz: float) -> None:
-    """Stage a made-up epoch and forget it, so that no real sample waits for the compiler."""
-    time_s = np.arange(samples_before(4 * model.epoch_seconds, rate_hz)) / rate_hz
-    noise_uv = np.random.default_rng(0).normal(0, 5, len(time_s))
-    loop = EpochLoop(rate_hz, model.columns, model.epoch_seconds)
-    for _, window in loop.push(20 * np.sin(2 * np.pi * 3 * time_s) + noise_uv, False):
-        repair(np.zeros(model.epoch_seconds * ENGINE_RATE_HZ), window.seconds)
-        Chain(model).push(window.row)
+def _rehearse(model: Model) -> None:
+    """Parts that are not kernels load libraries and compile on first use. Let that be now."""
+    signal_uv = np.random.default_rng(0).normal(0, 5, model.epoch_seconds * ENGINE_RATE_HZ).cumsum()
+    front_end = FrontEnd(ENGINE_RATE_HZ, model.epoch_seconds)
+    epochs = Epochs(front_end, model.columns)
+    front_end.hold(signal_uv, False)
+    front_end.process()
+    for observe in epochs.observers:
+        observe(front_end.block())
+    epochs.finish()
+    Chain(model, epochs.row).advance(True)

@@ -3,9 +3,10 @@
 import edfio
 import numpy as np
 import pytest
+from scipy import signal
 from sklearn.metrics import cohen_kappa_score
 
-from rtstage import Stager
+from rtstage import Stager, stage
 
 RATE, EPOCH = 128, 30 * 128
 DEEP = 300  # an epoch in the middle of an hour of N3
@@ -30,14 +31,17 @@ def stages_of(samples, **options):
     return np.array([result.stage for result in Stager(RATE, **options).push(samples)])
 
 
-def test_the_stages_agree_with_the_technologist(data, reference):
-    scored = (data / "nights" / "ucddb018.hypnogram.txt").read_text().split()
-    assert cohen_kappa_score(scored, reference) >= 0.78
+@pytest.mark.parametrize("gain", [0.5, 2, -1])
+def test_gain_changes_hardly_any_stage(samples, scored, reference, gain):
+    found = stages_of(gain * samples)
+    assert np.mean(found == reference) > 0.97
+    assert cohen_kappa_score(scored, found) >= cohen_kappa_score(scored, reference) - 0.04
+    assert_finds_n3(found, scored)
 
 
 @pytest.mark.parametrize("gain", [0.5, 2, -1])
-def test_gain_changes_hardly_any_stage(samples, reference, gain):
-    found = stages_of(gain * samples)
+def test_the_forest_takes_no_hint_from_the_gain(samples, gain):
+    found, reference = (stages_of(g * samples, model="forest") for g in (gain, 1))
     assert np.mean(found == reference) > 0.97
     assert np.sum(found == "N3") == pytest.approx(np.sum(reference == "N3"), rel=0.05)
 
@@ -90,13 +94,6 @@ def test_bursts_of_noise_are_flagged_and_drag_nothing_along(samples, reference, 
     assert np.mean(np.delete(found == reference, hit)[DEEP:]) > 0.97
 
 
-@pytest.mark.parametrize("first", [DEEP, 450])
-def test_a_nap_that_starts_in_mid_sleep_is_staged_from_its_first_epoch(samples, first):
-    found = stages_of(samples[first * EPOCH : (first + 40) * EPOCH])
-    assert not {"ART", "UNS"} & set(found)
-    assert np.isin(found, ["N2", "N3"]).mean() > 0.8
-
-
 @pytest.mark.parametrize("mains_hz", [0, 50, 60])
 def test_two_percent_of_packets_lost_changes_few_stages(samples, reference, mains_hz):
     samples += 100 * np.sin(2 * np.pi * mains_hz * np.arange(len(samples)) / RATE)
@@ -113,7 +110,67 @@ def test_an_open_input_is_no_stage_and_does_not_spoil_the_night(samples, referen
     assert np.mean([result.stage for result in results[20:]] == reference) > 0.9
 
 
-@pytest.mark.parametrize("gain", [0.1, 3])
-def test_a_headband_that_is_moved_in_the_night_is_learned_afresh(samples, reference, gain):
-    samples[100 * EPOCH :] *= gain
-    assert np.mean(stages_of(samples)[150:] == reference[150:]) > 0.85
+@pytest.fixture(scope="module")
+def scored(data):
+    return np.array((data / "nights" / "ucddb018.hypnogram.txt").read_text().split())
+
+
+def assert_finds_n3(found, scored):
+    both = np.sum((found == "N3") & (scored == "N3"))
+    assert both / np.sum(scored == "N3") >= 0.75
+    assert both / np.sum(found == "N3") >= 0.85
+
+
+def test_the_stages_agree_with_the_technologist(scored, reference):
+    assert cohen_kappa_score(scored, reference) >= 0.83
+
+
+@pytest.mark.parametrize("first", [250, 280])  # in N2, and in N3
+def test_a_late_start_finds_deep_sleep(samples, scored, first):
+    assert_finds_n3(stages_of(samples[first * EPOCH :]), scored[first:])
+
+
+@pytest.mark.parametrize("epoch", [100, 250, 280])
+@pytest.mark.parametrize("gain", [0.3, 0.5, 2, 3])
+def test_deep_sleep_is_found_after_the_headband_has_moved(samples, scored, gain, epoch):
+    samples[epoch * EPOCH :] *= gain
+    assert_finds_n3(stages_of(samples)[epoch:], scored[epoch:])
+
+
+def junk(kind, count):
+    white = np.random.default_rng(0).normal(size=count)
+    if kind == "brown":
+        return white.cumsum()
+    if isinstance(kind, tuple):
+        smooth = signal.sosfilt(signal.butter(*kind, fs=RATE, output="sos"), white)
+        return 30 * smooth / smooth.std()
+    return 50 * np.sin(2 * np.pi * kind * np.arange(count) / RATE) + 0.5 * white
+
+
+@pytest.mark.parametrize("kind", [0.7, 2, 10, 13.3, "brown", (1, 1), (4, 2), (4, 8)])
+def test_a_tone_or_smooth_noise_is_no_stage_and_costs_the_night_nothing(
+    samples, scored, reference, kind
+):
+    spoilt = np.zeros(len(scored), bool)
+    spoilt[200:240] = True
+    samples[200 * EPOCH : 240 * EPOCH] = junk(kind, 40 * EPOCH)
+    found = stages_of(samples)
+    assert set(found[205:240]) == {"ART"}  # steady noise takes a few epochs to prove
+    kappas = [cohen_kappa_score(scored[~spoilt], stages[~spoilt]) for stages in (reference, found)]
+    assert kappas[1] >= kappas[0] - 0.03
+
+
+def test_no_epoch_of_a_clean_night_is_refused(reference):
+    assert "ART" not in reference
+
+
+def test_a_signal_swamped_by_hum_is_no_stage(data):
+    results = stage(data / "forehead" / "tgam02.edf")
+    assert all(result.stage == "ART" and "hum" in result.flags for result in results)
+
+
+def test_a_quiet_headbands_own_hiss_is_not_called_muscle(data):
+    results = stage(data / "devices" / "tgam-fp1-sleep.edf")
+    asleep = [result for result in results if result.stage in ("N2", "N3")]
+    assert len(asleep) > 40
+    assert np.mean(["muscle" in result.flags for result in asleep]) < 0.2

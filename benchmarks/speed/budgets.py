@@ -19,7 +19,7 @@ class Budget:
         return figure is not None and self.least <= figure <= self.most
 
     def __str__(self) -> str:
-        return f"≤ {self.most:g}" if self.most < math.inf else f"≥ {self.least:g}"
+        return f"<= {self.most:g}" if self.most < math.inf else f">= {self.least:g}"
 
 
 def read_budgets(path: Path) -> dict[str, Budget]:

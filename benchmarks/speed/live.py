@@ -1,42 +1,118 @@
 """The whole program: latency between processes, load, a long run, and start-up."""
 
 import os
+import re
 import subprocess
 import tempfile
 import time
 import uuid
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from statistics import median
+
+import numpy as np
+import psutil
 
 from benchmarks.rig import running
 from benchmarks.speed.budgets import Metrics
 from benchmarks.speed.headbands import Rig, lsl_rig, serial_rig
 from benchmarks.speed.plan import CHUNK, HOUR, RATE_HZ, Plan, one_core, percentiles
-from rtstage.classify.model import BUNDLED
+from rtstage.classify.model import BUNDLED, bundled_names
 from rtstage.core.arrays import Floats
+from rtstage.core.options import SignalOptions
+from rtstage.core.stages import CLASSES
+from rtstage.files.night_folder.layout import REPORT_FILE
+from rtstage.files.recordings.memory_signal import array_signal
+from rtstage.files.recordings.recording import Recording
+from rtstage.senders.simulator import simulate_night
+from rtstage.training.data.extract import extract_table
+from rtstage.training.fit import fit_model
+from rtstage.training.recipes import RECIPES
 
 _PACED_CHUNKS = 7
 _SERIAL_CHUNK = 1  # a board sends each frame as it is sampled
-_SETTLE_S = 5
+_SETTLE_S = 3
 
 
 def latency(night: Floats, plan: Plan) -> Metrics:
-    with lsl_rig() as rig:
-        figures = percentiles("lsl", _marker_delays_s(rig, night, plan, CHUNK))
+    """`live` and the echo take turns, so that machine noise hits both."""
+    with lsl_rig() as rig, lsl_rig(echo=True) as echo:
+        pairs = [
+            (_marker_delay_s(rig, x), _marker_delay_s(echo, x)) for x in night[: plan.paced_epochs]
+        ]
+    live_s, echo_s = map(list, zip(*pairs, strict=True))
     with serial_rig() as rig:
-        return figures | percentiles("serial", _marker_delays_s(rig, night, plan, _SERIAL_CHUNK))
+        serial_s = [_marker_delay_s(rig, x, _SERIAL_CHUNK) for x in night[: plan.paced_epochs // 4]]
+    return {
+        **percentiles("lsl", live_s),
+        **percentiles("echo", echo_s),
+        **percentiles("serial", serial_s),
+        "lsl_over_echo": median(live_s) / median(echo_s),
+    }
 
 
-def _marker_delays_s(rig: Rig, night: Floats, plan: Plan, chunk: int) -> list[float]:
-    """Most of each epoch is sent at once, and its last third of a second in real time."""
-    delays_s = []
-    for epoch in night[: plan.paced_epochs]:
-        rig.send(epoch[: -_PACED_CHUNKS * CHUNK])
-        _send_in_real_time(rig, epoch[-_PACED_CHUNKS * CHUNK : -chunk], chunk)
-        sent_s = time.perf_counter()
-        rig.send(epoch[-chunk:])
-        rig.await_stage()
-        delays_s.append(time.perf_counter() - sent_s)
-    return delays_s
+def every_model(night: Floats, plan: Plan) -> Metrics:
+    """The bundled models, and each recipe fitted to a made-up hour, which costs as much to run."""
+    stages = [stage for stage in CLASSES[5] for _ in range(24)]
+    signal = array_signal(simulate_night(rate_hz=100, stages=stages).samples_uv, None, 100)
+    recipes = {
+        name: r for name, r in RECIPES.items() if name not in ("recurrent", *bundled_names())
+    }
+    recipes = dict(list(recipes.items())[: plan.recipes])
+    sets = list(dict.fromkeys(name for recipe in recipes.values() for name in recipe.features))
+    recording = Recording(Path("hour"), signal, SignalOptions(unit="uV"))
+    table = replace(extract_table(recording, sets=sets, epoch_seconds=30), stages=np.array(stages))
+    worst_ms = {}
+    with tempfile.TemporaryDirectory() as folder:
+        models: dict[str, str | Path] = {name: name for name in bundled_names()}
+        for name, recipe in recipes.items():
+            models[name] = path = Path(folder, f"{name}.npz")
+            with path.open("wb") as file:
+                fit_model([table], recipe).write(file)
+        for name, model in models.items():
+            with lsl_rig("--model", model) as rig:
+                delays_s = [_marker_delay_s(rig, epoch) for epoch in night[: plan.model_epochs]]
+            worst_ms[f"worst_ms_{name}"] = 1000 * max(delays_s)
+            worst_ms[f"p99_ms_{name}"] = 1000 * float(np.percentile(delays_s, 99))
+    return {
+        "any_model_worst_ms": max(ms for name, ms in worst_ms.items() if name.startswith("worst")),
+        "any_model_p99_ms": max(ms for name, ms in worst_ms.items() if name.startswith("p99")),
+        **{name: ms for name, ms in worst_ms.items() if name.startswith("worst")},
+    }
+
+
+def _marker_delay_s(rig: Rig, epoch: Floats, chunk: int = CHUNK) -> float:
+    """Most of the epoch is sent at once, and its last third of a second in real time."""
+    rig.send(epoch[: -_PACED_CHUNKS * CHUNK])
+    _send_in_real_time(rig, epoch[-_PACED_CHUNKS * CHUNK : -chunk], chunk)
+    sent_s = time.perf_counter()
+    rig.send(epoch[-chunk:])
+    rig.await_stage()
+    return time.perf_counter() - sent_s
+
+
+def peak_memory(night: Floats, plan: Plan) -> Metrics:
+    """Of a whole night with the page and the events, up to the end of its report."""
+    with lsl_rig("--web", "--web-port", 0, "--events", "--epochs", len(night)) as rig:
+        for epoch in night:
+            rig.send(epoch)
+            rig.await_stage()
+        peak_mb = 0.0
+        while rig.live.status() != psutil.STATUS_ZOMBIE:
+            with suppress(psutil.Error, OSError):
+                peak_mb = max(peak_mb, _high_water_mb(rig))
+            time.sleep(0.005)
+        if not (rig.folder / REPORT_FILE).exists():
+            raise RuntimeError("`live` wrote no report")
+    return {"peak_mb": peak_mb}
+
+
+def _high_water_mb(rig: Rig) -> float:
+    """Linux keeps the peak itself, however brief. Elsewhere it is as good as the polling."""
+    status = Path(f"/proc/{rig.live.pid}/status")
+    found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return int(found[1]) * 1024 / 1e6 if found else _resident_mb(rig)
 
 
 def _send_in_real_time(rig: Rig, samples_uv: Floats, chunk: int) -> None:

@@ -1,6 +1,7 @@
 """What is measured on, and for how long."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -24,12 +25,16 @@ HOUR = 120  # epochs
 class Plan:
     night_hours: float = 6.85
     repeats: int = 5
-    paced_epochs: int = 200
-    real_time_s: float = 60
+    paced_epochs: int = 100
+    model_epochs: int = 10
+    recipes: int | None = None  # how many; by default all
+    real_time_s: float = 15
     long_hours: int = 80
 
 
-SHORT = Plan(night_hours=1, repeats=1, paced_epochs=4, real_time_s=1, long_hours=2)
+SHORT = Plan(
+    night_hours=1, repeats=1, paced_epochs=4, model_epochs=1, recipes=2, real_time_s=1, long_hours=2
+)
 
 
 def load_night(recording: Path | None, plan: Plan) -> Floats:
@@ -47,15 +52,15 @@ def load_night(recording: Path | None, plan: Plan) -> Floats:
 @contextmanager
 def one_core() -> Iterator[None]:
     """For this thread, and the threads and processes that it starts. Only Linux can."""
-    if not hasattr(os, "sched_setaffinity"):
+    if sys.platform != "linux":
         yield
-        return
-    allowed = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {max(allowed)})
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, allowed)
+    else:
+        allowed = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, {max(allowed)})
+        try:
+            yield
+        finally:
+            os.sched_setaffinity(0, allowed)
 
 
 def percentiles(name: str, times_s: list[float]) -> dict[str, float]:

@@ -1,39 +1,43 @@
 """One night's pass through a model: epoch by epoch when live, or all at once from a table."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 
-from rtstage.classify.model import Model
+from rtstage.classify.model import Model, build_step
 from rtstage.core.arrays import Floats
 from rtstage.core.errors import InputError
+from rtstage.core.kernel import compiled
 from rtstage.core.stages import CLASSES, coarsen
+from rtstage.core.step import Part, in_turn
 
 
 class Chain:
-    def __init__(self, model: Model) -> None:
-        self._steps = [(step, step.new_state()) for step in model.steps]
-        self._smoother = model.smoother
-        self._smoother_state = model.smoother.new_state()
-        self._no_evidence = np.full((1, len(model.classes)), np.nan)
-        self.patterns: tuple[str, ...] | None = None  # of the latest epoch
+    """A model bound to a night's buffers: `row` goes in, and `probabilities` come out."""
 
-    def classify(self, rows: Floats, *, remember: bool = True) -> Floats:
-        """The classifier's probabilities for consecutive usable epochs."""
-        for step, state in self._steps:
-            self.patterns = step.patterns(rows[-1]) or self.patterns
-            rows = step.apply(rows, state if remember else state.copy())
-        return rows
+    def __init__(self, model: Model, row: Floats) -> None:
+        steps, smoother, rows = model.steps, model.smoother, row[None]
+        self._state = np.concatenate([step.new_state() for step in (*steps, smoother)])
+        smoother_state = self._state[len(self._state) - len(smoother.new_state()) :]
+        self._evidence, out = np.zeros((2, 1, len(model.classes)))
+        self._smooth = compiled(smoother.calls(self._evidence, smoother_state, out))
+        self._all = compiled(in_turn(steps, rows, self._state, self._evidence)) + self._smooth
+        self.probabilities = out[0]
+        # A pattern library reads the columns themselves, so it can only be the first step.
+        self.patterns = partial(steps[0].patterns, row) if steps[0].patterns(row) else None
 
-    def smooth(self, evidence: Floats, *, remember: bool = True) -> Floats:
-        """The final probabilities for consecutive epochs; an unusable one is a row of NaN."""
-        state = self._smoother_state
-        return self._smoother.apply(evidence, state if remember else state.copy())
+    def advance(self, is_usable: bool) -> None:
+        if not is_usable:
+            self._evidence[:] = np.nan
+        for call in self._all if is_usable else self._smooth:
+            call()
 
-    def push(self, row: Floats | None, *, remember: bool = True) -> Floats:
-        """One epoch's final probabilities; `row` is None where it is unusable."""
-        self.patterns = None
-        evidence = self._no_evidence if row is None else self.classify(row[None], remember=remember)
-        probabilities: Floats = self.smooth(evidence, remember=remember)[0]
-        return probabilities
+    def peek(self, is_usable: bool) -> None:
+        """As `advance`, but the night is left as it was."""
+        state = self._state.copy()
+        self.advance(is_usable)
+        self._state[:] = state
 
 
 def merge_matrix(model: Model, class_count: int | None) -> tuple[tuple[str, ...], Floats]:
@@ -46,3 +50,11 @@ def merge_matrix(model: Model, class_count: int | None) -> tuple[tuple[str, ...]
     classes = CLASSES[class_count] if class_count else model.classes
     merge = [[coarsen(own, classes) == merged for merged in classes] for own in model.classes]
     return classes, np.array(merge, float)
+
+
+def run_steps(parts: Sequence[Part], rows: Floats) -> Floats:
+    """One night's rows through these steps."""
+    for part in parts:
+        step = build_step(part, rows.shape[1])
+        rows = step.apply(rows, step.new_state())
+    return rows

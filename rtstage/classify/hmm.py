@@ -1,16 +1,18 @@
 """The forward algorithm for live staging, Viterbi for hindsight, and the smoother that is none."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import kernel
-from rtstage.core.step import Part, Smoother
+from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.step import KernelStep, Part, Smoother
 
 _TINY = 1e-6  # what results are rounded to when they are stored
 
 
-class Forward(Smoother):
+class Forward(KernelStep, Smoother):
     """The probability of each class, given every epoch so far.
 
     The classifier's output p counts as evidence (p + floor)^(inverse temperature) · weights,
@@ -30,13 +32,12 @@ class Forward(Smoother):
     def new_state(self) -> Floats:
         return self._initial.copy()
 
-    def apply(self, rows: Floats, state: Floats) -> Floats:
-        return _forward(
-            rows, state, self.transitions, self._weights, self._inverse_temperature, self._floor
-        )
+    def calls(self, rows: Floats, state: Floats, out: Floats) -> list[BoundCall]:
+        evidence = self._weights, self._inverse_temperature, self._floor
+        return [partial(_forward, rows, state, self.transitions, *evidence, out)]
 
 
-@kernel
+@in_place_kernel
 def _forward(
     rows: Floats,
     prior: Floats,
@@ -44,8 +45,8 @@ def _forward(
     weights: Floats,
     inverse_temperature: float,
     floor: float,
-) -> Floats:
-    posteriors = np.empty(rows.shape)
+    posteriors: Floats,
+) -> None:
     classes = len(prior)
     for index in range(len(rows)):
         posterior = posteriors[index]
@@ -57,12 +58,11 @@ def _forward(
             evidence = (rows[index, k] + floor) ** inverse_temperature * weights[k] if seen else 1.0
             posterior[k] = prior[k] * evidence
             total += posterior[k]
-        prior[:] = 0.0
+            prior[k] = 0.0
         for k in range(classes):
             posterior[k] /= total
             for following in range(classes):
                 prior[following] += posterior[k] * transitions[k, following]
-    return posteriors
 
 
 def viterbi(

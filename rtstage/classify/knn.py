@@ -1,14 +1,16 @@
 """Nearest neighbours among cluster centres, so that a model holds nobody's epochs."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
-from rtstage.core.arrays import Floats
-from rtstage.core.kernel import kernel
-from rtstage.core.step import Part, Step
+from rtstage.core.arrays import Floats, Integers
+from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.step import KernelStep, Part
 
 
-class Neighbours(Step):
+class Neighbours(KernelStep):
     """The mean of the class shares of the k nearest centres."""
 
     def __init__(self, part: Part, inputs: int) -> None:
@@ -20,16 +22,23 @@ class Neighbours(Step):
             raise ValueError("it asks for more neighbours than it has")
         self.outputs = self._shares.shape[1]
 
-    def apply(self, rows: Floats, state: Floats) -> Floats:
-        return _vote(rows, self._axes, self._shares, self._k)
+    def calls(self, rows: Floats, state: Floats, out: Floats) -> list[BoundCall]:
+        scratch = np.empty(len(self._shares)), np.empty(self._k, np.int64)
+        return [partial(_vote, rows, self._axes, self._shares, *scratch, out)]
 
 
-@kernel
-def _vote(rows: Floats, axes: NDArray[np.float32], shares: Floats, k: int) -> Floats:
-    votes = np.zeros((len(rows), shares.shape[1]))
-    distances = np.empty(axes.shape[1])
-    nearest = np.empty(k, np.int64)
+@in_place_kernel
+def _vote(
+    rows: Floats,
+    axes: NDArray[np.float32],
+    shares: Floats,
+    distances: Floats,
+    nearest: Integers,
+    votes: Floats,
+) -> None:
+    k = len(nearest)
     for index in range(len(rows)):
+        votes[index] = 0.0
         distances[:] = 0.0
         for axis in range(len(axes)):
             for centre in range(len(distances)):
@@ -45,4 +54,3 @@ def _vote(rows: Floats, axes: NDArray[np.float32], shares: Floats, k: int) -> Fl
         for neighbour in nearest:
             for column in range(shares.shape[1]):
                 votes[index, column] += shares[neighbour, column] / k
-    return votes

@@ -1,13 +1,13 @@
 """Linear transforms: scaling, principal and discriminant axes, and the choice of columns."""
 
-import numpy as np
+from functools import partial
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import kernel
-from rtstage.core.step import Part, Step
+from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.step import KernelStep, Part
 
 
-class Affine(Step):
+class Affine(KernelStep):
     """weights · row + offset."""
 
     def __init__(self, part: Part, inputs: int) -> None:
@@ -16,8 +16,8 @@ class Affine(Step):
         self._kept = 0
         self.outputs = len(self._weights)
 
-    def apply(self, rows: Floats, state: Floats) -> Floats:
-        return _project(rows, self._weights, self._offset, self._kept)
+    def calls(self, rows: Floats, state: Floats, out: Floats) -> list[BoundCall]:
+        return [partial(_project, rows, self._weights, self._offset, self._kept, out)]
 
 
 class AddedAxes(Affine):
@@ -29,9 +29,8 @@ class AddedAxes(Affine):
         self.outputs += inputs
 
 
-@kernel
-def _project(rows: Floats, weights: Floats, offset: Floats, kept: int) -> Floats:
-    projected = np.empty((len(rows), kept + len(weights)))
+@in_place_kernel
+def _project(rows: Floats, weights: Floats, offset: Floats, kept: int, projected: Floats) -> None:
     for index in range(len(rows)):
         for column in range(kept):
             projected[index, column] = rows[index, column]
@@ -40,4 +39,3 @@ def _project(rows: Floats, weights: Floats, offset: Floats, kept: int) -> Floats
             for column in range(rows.shape[1]):
                 total += weights[axis, column] * rows[index, column]
             projected[index, kept + axis] = total
-    return projected

@@ -19,12 +19,16 @@ from rtstage.features.sets import EPOCH_SECONDS_RANGE, columns_of, sets_of
 FORMAT_VERSION = 1
 
 KINDS = {
+    "log_power": "features.log_power.LogPower",
     "context": "features.context.Context",
+    "steady_context": "features.steady_context.SteadyContext",
     "affine": "classify.linear.Affine",
     "added_axes": "classify.linear.AddedAxes",
     "forest": "classify.trees.Forest",
     "boosted": "classify.trees.Boosted",
     "knn": "classify.knn.Neighbours",
+    "recurrent": "classify.recurrent.Recurrent",
+    "branch": "classify.blend.Branch",
     "blend": "classify.blend.Blend",
     "forward": "classify.hmm.Forward",
     "unsmoothed": "classify.hmm.Unsmoothed",

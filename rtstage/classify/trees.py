@@ -4,19 +4,21 @@ Each tree's nodes are in breadth-first order, with siblings side by side, so the
 which nodes are leaves and are not stored.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import kernel
-from rtstage.core.step import Part, Step
+from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.step import KernelStep, Part
 
 LEAF = -1
 # A split's `link` is its left child, and a leaf's is its row of values.
 _NODE = np.dtype([("feature", "i4"), ("threshold", "f4"), ("link", "i4")])
 
 
-class Forest(Step):
+class Forest(KernelStep):
     """The mean of the class shares in the leaves that a row reaches."""
 
     def __init__(self, part: Part, inputs: int) -> None:
@@ -40,8 +42,13 @@ class Forest(Step):
         self._nodes["threshold"][splits] = part.take("thresholds", int(splits.sum()))
         self._nodes["link"] = np.where(splits, left, index - splits_before)
 
-    def apply(self, rows: Floats, state: Floats) -> Floats:
-        return _sum_leaves(rows, self._nodes, self._roots, self._values, 1 / len(self._roots))
+    def calls(self, rows: Floats, state: Floats, out: Floats) -> list[BoundCall]:
+        return [self._summing(rows, 1 / len(self._roots), out)]
+
+    def _summing(self, rows: Floats, weight: float, out: Floats) -> BoundCall:
+        walking, leaves = np.empty((2, len(self._roots) + 1), np.int32)
+        trees = self._nodes, self._roots, self._values
+        return partial(_sum_leaves, rows, *trees, weight, walking, leaves, out)
 
 
 class Boosted(Forest):
@@ -51,26 +58,28 @@ class Boosted(Forest):
         super().__init__(part, inputs)
         self._baseline = part.take("baseline", self.outputs)
 
-    def apply(self, rows: Floats, state: Floats) -> Floats:
-        scores = _sum_leaves(rows, self._nodes, self._roots, self._values, 1.0) + self._baseline
+    def calls(self, rows: Floats, state: Floats, out: Floats) -> list[BoundCall]:
+        return [self._summing(rows, 1.0, out), partial(self._softmax, out)]
+
+    def _softmax(self, scores: Floats) -> None:
+        scores += self._baseline
         odds = np.exp(scores - scores.max(axis=1, keepdims=True))
-        probabilities: Floats = odds / odds.sum(axis=1, keepdims=True)
-        return probabilities
+        scores[:] = odds / odds.sum(axis=1, keepdims=True)
 
 
-@kernel
+@in_place_kernel
 def _sum_leaves(
     rows: Floats,
     nodes: NDArray[np.void],
     roots: NDArray[np.int32],
     values: NDArray[np.float32],
     weight: float,
-) -> Floats:
+    walking: NDArray[np.int32],
+    leaves: NDArray[np.int32],
+    sums: Floats,
+) -> None:
     """All trees descend a level together, so that their cache misses overlap."""
     at = np.uint32  # an unsigned index needs no test for wrapping round
-    sums = np.zeros((len(rows), values.shape[1]))
-    walking = np.empty(len(roots), np.int32)
-    leaves = np.empty(len(roots) + 1, np.int32)
     for index in range(len(rows)):
         for tree in range(len(roots)):
             walking[tree] = roots[tree]
@@ -86,7 +95,8 @@ def _sum_leaves(
                 still += is_split
                 landed += not is_split
             count = still
-        for tree in range(len(roots)):
-            for column in range(values.shape[1]):
-                sums[index, column] += weight * values[at(leaves[tree]), column]
-    return sums
+        for column in range(values.shape[1]):
+            total = 0.0
+            for tree in range(len(roots)):
+                total += values[at(leaves[tree]), column]
+            sums[index, column] = weight * total

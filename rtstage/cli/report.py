@@ -61,6 +61,7 @@ def _summary(night: ReportedNight) -> dict[str, object]:
         "simulated": night.simulated,
         "started": night.started and night.started.isoformat(timespec="seconds"),
         "epoch_seconds": night.epoch_seconds,
+        "losses": night.losses,
         **asdict(night.statistics(night.live)),
         "revised": asdict(night.statistics(night.revised)),
     }

@@ -2,16 +2,19 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from rtstage.core.errors import InputError
 from rtstage.core.progress import progress_bar
+from rtstage.core.stages import CLASSES
 from rtstage.features.sets import STANDARD_SETS
 from rtstage.files.atomic import atomic_write, check_target
 from rtstage.files.tables import FeatureTable, write_feature_table
 from rtstage.training.data.extract import USUAL_EPOCH_SECONDS, check_epoch_seconds, parse_sets
 from rtstage.training.data.loading import describe_nights, load_tables
 from rtstage.training.data.night_files import TABLE_SUFFIX, NightFiles, inputs_of
+from rtstage.training.evaluation.adaptation import tell_gain
 from rtstage.training.options import Choices
 from rtstage.training.plan import Plan
 
@@ -20,10 +23,16 @@ logger = logging.getLogger(__name__)
 
 def train_model(nights: Sequence[NightFiles], choices: Choices, *, out: Path) -> None:
     plan = Plan(choices, nights)
+    if plan.base and plan.needs.classes != plan.base.classes:
+        raise InputError(
+            f"--adapt keeps the design of {plan.base.name}, so it cannot go with --classes. "
+            "Coarser labels need no option."
+        )
     check_target(out, inputs=[*inputs_of(nights), *map(Path, filter(None, [choices.adapt]))])
 
     def check(table: FeatureTable) -> None:
-        plan.needs.check(table)
+        # Adapting takes labels of any coarseness.
+        (replace(plan.needs, classes=CLASSES[2]) if plan.base else plan.needs).check(table)
         if not table.usable.any():
             raise InputError("No epoch is usable. Check --channel, --unit and --rate.")
 
@@ -37,6 +46,9 @@ def train_model(nights: Sequence[NightFiles], choices: Choices, *, out: Path) ->
         model = plan.fit(tables, lambda doing: bar.say(f"Training: {doing}"))
     with atomic_write(out) as partial, partial.open("wb") as file:
         model.write(file)
+    if plan.base:
+        with progress_bar("Trying it on what is left out"):
+            tell_gain(plan.base, tables, seed=choices.seed)
     logger.info(
         "Wrote %s: %s from %d features. Give it to any command as --model.",
         *(out, ", ".join(model.classes), len(model.columns)),

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Seconds = NDArray[np.void]  # one SECOND record a second
+Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]  # one for each sample
 
 ENGINE_RATE_HZ = 100

@@ -1,7 +1,7 @@
 """A fitted link in a model's chain: context, a transform, a classifier or a smoother."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from rtstage.core.arrays import Floats
+from rtstage.core.kernel import BoundCall
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,15 @@ class Part:
             raise ValueError(f'its {self.kind} has a bad "{name}"')
         return array
 
+    def take_indices(
+        self, name: str, length: int, limit: int, *, lowest: int = 0
+    ) -> NDArray[np.intp]:
+        """Indices under `limit`."""
+        indices = self.take(name, length, dtype=np.intp)
+        if ((indices < lowest) | (indices >= limit)).any():
+            raise ValueError(f'its {self.kind} has a bad "{name}"')
+        return indices
+
 
 class Step(ABC):
     """Maps rows of `inputs` values to rows of `outputs` values, in the order of the night."""
@@ -54,12 +64,37 @@ class Step(ABC):
     def apply(self, rows: Floats, state: Floats) -> Floats:
         """(n, inputs) -> (n, outputs), advancing `state` in place."""
 
+    def calls(self, rows: Floats, state: Floats, out: Floats) -> list[BoundCall]:
+        """What `apply` does, bound to these buffers."""
+        return [lambda: np.copyto(out, self.apply(rows, state))]
+
     def patterns(self, row: Floats) -> tuple[str, ...] | None:
         """A name for each second of the epoch, from a step that can give one."""
         return None
+
+
+class KernelStep(Step):
+    """A step whose `calls` are kernels."""
+
+    def apply(self, rows: Floats, state: Floats) -> Floats:
+        out = np.empty((len(rows), self.outputs))
+        for call in self.calls(rows, state, out):
+            call()
+        return out
 
 
 class Smoother(Step):
     """The last step. It also sees the unusable epochs, as rows of NaN."""
 
     transitions: Floats  # (classes, classes); uniform where there is no HMM
+
+
+def in_turn(steps: Sequence[Step], rows: Floats, state: Floats, out: Floats) -> list[BoundCall]:
+    """The calls of steps that follow each other. `state` holds all their states, end to end."""
+    calls = []
+    for step in steps:
+        own_out = out if step is steps[-1] else np.zeros((len(rows), step.outputs))
+        length = len(step.new_state())
+        calls += step.calls(rows, state[:length], own_out)
+        rows, state = own_out, state[length:]
+    return calls

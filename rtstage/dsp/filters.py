@@ -5,12 +5,13 @@ budget. The kernel is 20 times as fast as `sosfilt` on a quarter second (benchma
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
-from rtstage.core.arrays import Floats, Mask
-from rtstage.core.kernel import ordered_kernel
-from rtstage.dsp.quarters import Quarters
+from rtstage.core.arrays import Floats, Integers, Mask
+from rtstage.core.kernel import BoundCall, ordered_kernel
+from rtstage.dsp.quarters import Quarters, RawBuffers
 
 HIGH_PASS_HZ = 0.16
 NOTCH_WIDTH_HZ = 3.0
@@ -48,38 +49,41 @@ def _high_pass(rate_hz: float) -> list[float]:
     ]
 
 
-class Filters:
-    def __init__(self, rate_hz: float) -> None:
-        self._sections = design_sections(rate_hz)
-        self._state = np.zeros(10)
-        self._state[_SEEDS_DUE] = 1
-
-    def process(self, samples_uv: Floats, filled: Mask, quarters: Quarters) -> None:
-        """Filter in place, and note each quarter's hum."""
-        _filter(samples_uv, filled, quarters, self._sections, self._state)
+def filters(raw: RawBuffers) -> BoundCall:
+    """Filters the fresh quarters in place, and notes the hum of each."""
+    state = np.zeros(10)
+    state[_SEEDS_DUE] = 1
+    buffers = raw.raw_uv, raw.filled, raw.quarters, raw.edges, raw.fresh
+    return partial(_filter, *buffers, design_sections(raw.rate_hz), state)
 
 
 @ordered_kernel
 def _filter(
-    samples_uv: Floats, filled: Mask, quarters: Quarters, sections: Floats, state: Floats
+    samples_uv: Floats,
+    filled: Mask,
+    quarters: Quarters,
+    edges: Integers,
+    fresh: Integers,
+    sections: Floats,
+    state: Floats,
 ) -> None:
-    start = 0
-    for quarter in quarters:
+    for index in range(fresh[0], fresh[1]):
+        quarter, start, stop = quarters[index], edges[index], edges[index + 1]
         # After a dead line or an overload the level may be anywhere, and the high-pass would ring
         # for many seconds. Start afresh: here, in the quarter with the edge, and in the next.
         if quarter["span_uv"] < _DEAD_SPAN_UV:
             state[_SEEDS_DUE] = 3
         if state[_SEEDS_DUE] > 0:
             state[_SEEDS_DUE] -= 1
-            state[:_LEVEL_UV] = 0.0
+            for slot in range(_LEVEL_UV):
+                state[slot] = 0.0
             state[_LEVEL_UV] = quarter["mean_uv"]
-        stop = start + quarter["samples"]
         hum_energy = total_uv = 0.0
         while start < stop:
             end = start + 1 if quarter["missing"] else stop
             while end < stop and filled[end] == filled[start]:
                 end += 1
-            if filled[start]:
+            if quarter["missing"] and filled[start]:
                 _carry_hum(samples_uv[start:stop], end - start, sections, state)
             run_energy, run_uv = _run_sections(samples_uv[start:end], sections, state)
             hum_energy, total_uv, start = hum_energy + run_energy, total_uv + run_uv, end

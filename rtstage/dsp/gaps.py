@@ -1,12 +1,12 @@
 """Finds samples that are absent, and draws a line across them."""
 
-import math
+from functools import partial
 
 import numpy as np
 
-from rtstage.core.arrays import Floats, Mask
-from rtstage.core.kernel import kernel
-from rtstage.dsp.quarters import QUARTER, Quarters
+from rtstage.core.arrays import Floats, Integers, Mask
+from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.dsp.quarters import Quarters, RawBuffers
 
 _ABSURD_UV = 1e9
 # Some senders write zeros for a lost packet. A run this long, or a leap this far, is no EEG.
@@ -16,33 +16,23 @@ _SPIKE_RATIO = 8.0  # to the mean step between samples
 _LAST_UV, _ZERO_RUN = range(2)
 
 
-class GapFiller:
-    def __init__(self, rate_hz: float) -> None:
-        self._rate_hz = rate_hz
-        self._state = np.array([np.nan, 0.0])
-
-    def process(self, raw_uv: Floats, first_quarter: int, count: int) -> tuple[Mask, Quarters]:
-        """Make `count` quarters finite, in place; say which samples were drawn, and sum up."""
-        filled, quarters = np.zeros(len(raw_uv), np.bool_), np.empty(count, QUARTER)
-        _fill_gaps(raw_uv, first_quarter, self._rate_hz, self._state, filled, quarters)
-        return filled, quarters
+def gap_filler(raw: RawBuffers) -> BoundCall:
+    """Makes the fresh quarters finite, says which samples it drew, and sums each quarter up."""
+    state = np.array([np.nan, 0.0])
+    return partial(_fill_gaps, raw.raw_uv, raw.filled, raw.quarters, raw.edges, raw.fresh, state)
 
 
-@kernel
+@in_place_kernel
 def _fill_gaps(
     raw_uv: Floats,
-    first_quarter: int,
-    rate_hz: float,
-    state: Floats,
     filled: Mask,
     quarters: Quarters,
+    edges: Integers,
+    fresh: Integers,
+    state: Floats,
 ) -> None:
-    origin = math.ceil(first_quarter * rate_hz / 4)
-    start = 0
-    for index in range(len(quarters)):
-        stop = math.ceil((first_quarter + index + 1) * rate_hz / 4) - origin
-        samples, filled_here = raw_uv[start:stop], filled[start:stop]
-        start = stop
+    for index in range(fresh[0], fresh[1]):
+        samples = raw_uv[edges[index] : edges[index + 1]]
         suspects = int(samples[0] == 0.0 or not abs(samples[0] - state[_LAST_UV]) < _LEAP_UV)
         for i in range(len(samples) - 1):
             sample = samples[i + 1]
@@ -51,7 +41,7 @@ def _fill_gaps(
         if suspects:
             _mark_dropouts(samples, state)
             _mark_spikes(samples, state[_LAST_UV])
-            missing = _interpolate(samples, filled_here, state[_LAST_UV])
+            missing = _interpolate(samples, filled[edges[index] :], state[_LAST_UV])
         else:
             state[_ZERO_RUN] = 0.0
         if missing < len(samples):
@@ -77,7 +67,7 @@ def _fill_gaps(
         quarter["mean_uv"] = total / len(samples)
 
 
-@kernel
+@in_place_kernel
 def _mark_dropouts(samples: Floats, state: Floats) -> None:
     level_uv = state[_LAST_UV]
     i = 0
@@ -98,11 +88,12 @@ def _mark_dropouts(samples: Floats, state: Floats) -> None:
             level_uv = samples[end]
         flat_line = end - i == len(samples)
         if abs(level_uv) > _LEAP_UV or (state[_ZERO_RUN] >= _DROPOUT_ZEROS and not flat_line):
-            samples[i:end] = np.nan
+            for k in range(i, end):
+                samples[k] = np.nan
         i = end
 
 
-@kernel
+@in_place_kernel
 def _mark_spikes(samples: Floats, before_uv: float) -> None:
     """Most serial protocols have no checksum, so a damaged byte arrives as one wild sample."""
     travel_uv = 0.0
@@ -119,13 +110,14 @@ def _mark_spikes(samples: Floats, before_uv: float) -> None:
             before_uv = samples[i]
 
 
-@kernel
-def _interpolate(samples: Floats, filled_here: Mask, last_uv: float) -> int:
+@in_place_kernel
+def _interpolate(samples: Floats, filled: Mask, last_uv: float) -> int:
     """A gap that is still open at the end is held, since its far side is not yet known."""
     missing = 0
     i = 0
     while i < len(samples):
         if not np.isnan(samples[i]):
+            filled[i] = False
             last_uv = samples[i]
             i += 1
             continue
@@ -139,7 +131,7 @@ def _interpolate(samples: Floats, filled_here: Mask, last_uv: float) -> int:
             last_uv = next_uv
         for k in range(i, end):
             samples[k] = last_uv + (next_uv - last_uv) * (k - i + 1) / (end - i + 1)
-        filled_here[i:end] = True
+            filled[k] = True
         missing += end - i
         i = end
     return missing

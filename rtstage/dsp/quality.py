@@ -5,12 +5,13 @@ matters. They are only flagged until they are gross, because in moderation they 
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
-from rtstage.core.arrays import Floats, Seconds
-from rtstage.core.kernel import kernel
-from rtstage.dsp.quarters import Quarters
+from rtstage.core.arrays import Floats, Integers, Seconds
+from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.dsp.quarters import Quarters, RawBuffers
 
 MOSTLY_MISSING = 0.5
 _FLAT_SPAN_UV = 0.01
@@ -20,7 +21,11 @@ _RAILED_SPAN_UV = 20.0  # under this, repeats are only a coarse converter
 _HUM_UV = 15.0
 _HUM_DROWNS_UV = 3000.0
 _BROADBAND_MOBILITY = 0.8
-_MUSCLE_RATIO, _GROSS_MUSCLE_RATIO, _GROSS_MUSCLE_UV = 1.0, 3.0, 30.0
+# The notches remove steady hum whole. Of hum that comes and goes, much leaks past them, and a
+# signal this fast is then mostly that.
+_SWAMPED_MOBILITY, _UNSTEADY_HUM_UV = 1.0, 15.0
+_MUSCLE_RATIO, _MUSCLE_UV = 2.0, 25.0  # of the first difference, which stresses high frequencies
+_GROSS_MUSCLE_RATIO, _GROSS_MUSCLE_UV = 3.0, 30.0
 _MOVEMENT_RATIO, _MOVEMENT_UV = 6.0, 120.0
 _GROSS_MOVEMENT_RATIO, _GROSS_MOVEMENT_UV = 10.0, 300.0
 _NO_EEG_UV = 1500.0
@@ -28,25 +33,24 @@ _BACKGROUND_STEP = 0.002  # in log amplitude, a second
 # The share of a second's power that its AR model cannot predict: 0.84 to 0.87 for white noise after
 # our own low-pass. Strong muscle comes close, but not for long.
 _WHITE, _NEARLY_WHITE, _NOT_WHITE = 0.8, 0.65, 0.5
-_WHITENESS_S = 8
-_LOG_BACKGROUND, _SECONDS_SEEN, _WHITENESS = range(3)
+_SMOOTHING_S = 8
+_LOG_BACKGROUND, _LOG_FAST_BACKGROUND, _SECONDS_SEEN, _WHITENESS = range(4)
+_MOBILITY, _LAST_HUM, _HUM_CHANGE = range(4, 7)
 
 
-class Quality:
-    def __init__(self) -> None:
-        self._state = np.array([0, 0, _WHITE])
-
-    def process(self, quarters: Quarters, seconds: Seconds) -> None:
-        """Fill in the quality fields; the AR and Hjorth fields and `contact` are already there."""
-        _judge(quarters, seconds, self._state)
+def quality_judge(raw: RawBuffers, seconds: Seconds) -> BoundCall:
+    """Fills in each fresh second's quality. Its AR and Hjorth values and `contact` come first."""
+    state = np.array([0, 0, 0, _WHITE, _SWAMPED_MOBILITY, 0, 0])
+    return partial(_judge, raw.quarters, raw.fresh, seconds, state)
 
 
-@kernel
-def _judge(quarters: Quarters, seconds: Seconds, state: Floats) -> None:
-    for index in range(len(seconds)):
+@in_place_kernel
+def _judge(quarters: Quarters, fresh: Integers, seconds: Seconds, state: Floats) -> None:
+    for index in range(fresh[0] // 4, fresh[1] // 4):
         samples = missing = clipped = flat_quarters = 0
         hum_energy = span_uv = 0.0
-        for quarter in quarters[4 * index : 4 * index + 4]:
+        for within in range(4):
+            quarter = quarters[4 * index + within]
             samples += quarter["samples"]
             missing += quarter["missing"]
             clipped += quarter["clipped"]
@@ -61,13 +65,23 @@ def _judge(quarters: Quarters, seconds: Seconds, state: Floats) -> None:
         railed = clipped >= _RAILED_SHARE * samples and span_uv > _RAILED_SPAN_UV
         hum_uv = math.sqrt(hum_energy / samples)
         whiteness = second["ar_variance"] / (second["activity"] + 1e-12)
-        state[_WHITENESS] += (max(whiteness, _NOT_WHITE) - state[_WHITENESS]) / _WHITENESS_S
+        state[_WHITENESS] += (max(whiteness, _NOT_WHITE) - state[_WHITENESS]) / _SMOOTHING_S
         noise = state[_WHITENESS] > _WHITE and whiteness > _NEARLY_WHITE and not (flat or absent)
-        dead = absent or flat or railed or noise or second["contact"]
+        state[_MOBILITY] += (second["mobility"] - state[_MOBILITY]) / _SMOOTHING_S
+        # Bounded, so that one switching on, or one spike, is not enough.
+        change_uv = min(abs(hum_uv - state[_LAST_HUM]), 4 * _UNSTEADY_HUM_UV)
+        state[_HUM_CHANGE] += (change_uv - state[_HUM_CHANGE]) / _SMOOTHING_S
+        state[_LAST_HUM] = hum_uv
+        swamped = state[_HUM_CHANGE] > _UNSTEADY_HUM_UV and state[_MOBILITY] > _SWAMPED_MOBILITY
+        hum = swamped or hum_uv > max(_HUM_UV, 0.5 * rms_uv)
+        dead = absent or flat or railed or noise or swamped or second["contact"]
         dead = dead or rms_uv > _NO_EEG_UV or hum_uv > _HUM_DROWNS_UV
 
         ratio = rms_uv / math.exp(state[_LOG_BACKGROUND]) if state[_SECONDS_SEEN] else 1.0
         broadband = second["mobility"] > _BROADBAND_MOBILITY
+        fast_uv = rms_uv * second["mobility"]
+        usual_fast_uv = math.exp(state[_LOG_FAST_BACKGROUND]) if state[_SECONDS_SEEN] else fast_uv
+        tense = fast_uv > min(_MUSCLE_RATIO * usual_fast_uv, _MUSCLE_UV)
         if broadband:
             gross = ratio > _GROSS_MUSCLE_RATIO and rms_uv > _GROSS_MUSCLE_UV
         else:
@@ -79,20 +93,14 @@ def _judge(quarters: Quarters, seconds: Seconds, state: Floats) -> None:
         second["flat"] = flat
         second["railed"] = railed
         second["movement"] = swing and not broadband
-        second["muscle"] = broadband and ratio >= _MUSCLE_RATIO and not (flat or absent)
-        second["hum"] = hum_uv > max(_HUM_UV, 0.5 * rms_uv)
+        second["muscle"] = broadband and tense and not (flat or absent)
+        second["hum"] = hum
         second["noise"] = noise
         second["usable"] = not (dead or gross)
         if not dead:
-            _follow_median(math.log(rms_uv), 0.25 if gross else 1.0, state)
-
-
-@kernel
-def _follow_median(log_rms: float, weight: float, state: Floats) -> None:
-    """Steps are bounded and shrink as seconds add up, so a burst cannot drag the background."""
-    error = log_rms - state[_LOG_BACKGROUND]
-    if state[_SECONDS_SEEN]:
-        step = weight * max(_BACKGROUND_STEP, 1 / (1 + state[_SECONDS_SEEN]))
-        error = min(max(error, -step), step)
-    state[_LOG_BACKGROUND] += error
-    state[_SECONDS_SEEN] += 1
+            # Running medians. Steps are bounded and shrink, so a burst cannot drag them along.
+            step = (0.25 if gross else 1.0) * max(_BACKGROUND_STEP, 1 / (1 + state[_SECONDS_SEEN]))
+            for slot, value_uv in ((_LOG_BACKGROUND, rms_uv), (_LOG_FAST_BACKGROUND, fast_uv)):
+                error = math.log(value_uv + 1e-12) - state[slot]
+                state[slot] += min(max(error, -step), step) if state[_SECONDS_SEEN] else error
+            state[_SECONDS_SEEN] += 1

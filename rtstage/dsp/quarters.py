@@ -35,3 +35,22 @@ def quarters_within(samples: int, rate_hz: float) -> int:
     while samples_before(quarter, rate_hz) > samples:
         quarter -= 1
     return quarter
+
+
+class RawBuffers:
+    """The buffers of a whole number of seconds, which are filled a few quarters at a time."""
+
+    def __init__(self, rate_hz: float, seconds: int) -> None:
+        self.rate_hz = rate_hz
+        self.raw_uv = np.zeros(math.ceil(seconds * rate_hz) + 1)
+        self.filled = np.zeros(len(self.raw_uv), np.bool_)  # where a gap was, in quarters with any
+        self.quarters = np.zeros(4 * seconds, QUARTER)
+        self.edges = np.zeros(4 * seconds + 1, np.int64)  # where each quarter starts in `raw_uv`
+        self.origin = np.zeros(2, np.int64)  # the night's quarters and samples before this span
+        self.fresh = np.zeros(2, np.int64)  # the quarters to work on: from, and up to
+        self.begin(0)
+
+    def begin(self, first_quarter: int) -> None:
+        self.origin[:] = first_quarter, samples_before(first_quarter, self.rate_hz)
+        quarters = np.arange(first_quarter, first_quarter + len(self.edges))
+        self.edges[:] = np.ceil(quarters * self.rate_hz / 4) - self.origin[1]

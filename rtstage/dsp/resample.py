@@ -4,13 +4,14 @@ The kernel takes any rate, and is 9 times as fast as `upfirdn` on a quarter seco
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtstage.core.arrays import ENGINE_RATE_HZ, Floats
-from rtstage.core.kernel import kernel
-from rtstage.dsp.quarters import samples_before
+from rtstage.core.arrays import ENGINE_RATE_HZ, Floats, Integers
+from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.dsp.quarters import RawBuffers
 
 DELAY_S = 0.12  # the same at every rate, so that epochs line up
 CUTOFF_HZ = 47.0  # flat to 40 Hz, 55 dB down from 55 Hz
@@ -29,50 +30,39 @@ def design_phases(rate_hz: float) -> NDArray[np.float32]:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True), np.float32)
 
 
-class Resampler:
-    def __init__(self, rate_hz: float) -> None:
-        self._rate_hz = rate_hz
-        self._phases = design_phases(rate_hz)
-        self._history = np.zeros(self._phases.shape[1], np.float32)
-
-    def process(self, samples_uv: Floats, first_quarter: int, count: int) -> Floats:
-        output_uv = np.empty(count * ENGINE_RATE_HZ // 4)
-        _resample(
-            samples_uv,
-            samples_before(first_quarter, self._rate_hz),
-            first_quarter * ENGINE_RATE_HZ // 4,
-            self._rate_hz * (_PHASES / ENGINE_RATE_HZ),
-            self._phases,
-            self._history,
-            output_uv,
-        )
-        return output_uv
+def resampler(raw: RawBuffers, output_uv: Floats) -> BoundCall:
+    """Writes the fresh quarters to their place in `output_uv`, which is as long as the span."""
+    phases = design_phases(raw.rate_hz)
+    # The end of the span before, then this one. DC is gone, so single precision will do.
+    line = np.zeros(phases.shape[1] + len(raw.raw_uv), np.float32)
+    steps = ENGINE_RATE_HZ // 4, raw.rate_hz * (_PHASES / ENGINE_RATE_HZ)
+    buffers = raw.raw_uv, raw.edges, raw.fresh, raw.origin
+    return partial(_resample, *buffers, *steps, phases, line, output_uv)
 
 
-@kernel
+@in_place_kernel
 def _resample(
     samples_uv: Floats,
-    first_input: int,
-    first_output: int,
+    edges: Integers,
+    fresh: Integers,
+    origin: Integers,
+    outputs_a_quarter: int,
     phases_an_output: float,
     phases: NDArray[np.float32],
-    history: NDArray[np.float32],
+    line: NDArray[np.float32],
     output_uv: Floats,
 ) -> None:
-    taps = len(history)
-    line = np.empty(taps + len(samples_uv), np.float32)  # DC is gone, so single precision will do
-    fresh = line[taps:]
-    for i in range(taps):
-        line[i] = history[i]
-    for i in range(len(samples_uv)):
-        fresh[i] = samples_uv[i]
-    for n in range(len(output_uv)):
-        position = np.uint64((first_output + n) * phases_an_output + 0.5)
-        oldest = position // np.uint64(_PHASES) + np.uint64(1) - np.uint64(first_input)
-        phase = position % np.uint64(_PHASES)
+    at = np.uint64  # an unsigned index needs no test for wrapping round
+    taps = phases.shape[1]
+    for i in range(edges[fresh[0]], edges[fresh[1]]):
+        line[at(taps + i)] = samples_uv[at(i)]
+    for n in range(fresh[0] * outputs_a_quarter, fresh[1] * outputs_a_quarter):
+        position = at(int((origin[0] * outputs_a_quarter + n) * phases_an_output + 0.5))
+        oldest, phase = position // at(_PHASES) + at(1) - at(origin[1]), position % at(_PHASES)
         total = np.float32(0)
         for tap in range(taps):
-            total += phases[phase, tap] * line[oldest + np.uint64(tap)]
-        output_uv[n] = total
-    for i in range(taps):
-        history[i] = line[len(samples_uv) + i]
+            total += phases[phase, tap] * line[oldest + at(tap)]
+        output_uv[at(n)] = total
+    if fresh[1] == len(edges) - 1:
+        for i in range(taps):
+            line[i] = line[at(edges[fresh[1]] + i)]

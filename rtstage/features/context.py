@@ -6,13 +6,14 @@ each epoch probably is, and takes the gain as wholly unknown, so nothing here de
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import kernel
-from rtstage.core.step import Part, Step
+from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.step import KernelStep, Part
 from rtstage.features.log_power import LogPower
 
 _TINY = 1e-6
@@ -42,7 +43,7 @@ class _Fitted(NamedTuple):
     start: Floats  # the state at the start of a night
 
 
-class Context(Step):
+class Context(KernelStep):
     def __init__(self, part: Part, inputs: int) -> None:
         self._log_powers = LogPower(part, inputs)
         stage_means = part.take("stage_means", -1, inputs)
@@ -63,19 +64,28 @@ class Context(Step):
             axes,
             start,
         )
-        self.outputs = 4 * len(contrasts) + 3 * axes + 4 * inputs + 4 * stages + 1
+        self._context_outputs = 4 * len(contrasts) + 3 * axes + 4 * inputs + 4 * stages + 1
+        self.outputs = self._context_outputs
 
     def new_state(self) -> Floats:
-        return self._fitted.start.copy()
+        return self._fitted.start.flatten()
 
-    def apply(self, rows: Floats, state: Floats) -> Floats:
-        return self.follow(self._log_powers.of(rows), state)
+    def calls(self, rows: Floats, state: Floats, out: Floats) -> list[BoundCall]:
+        log_powers = np.empty(rows.shape)
+        calls = self._log_powers.calls(rows, state, log_powers)
+        return calls + self._following(log_powers, state, out)
 
     def follow(self, log_powers: Floats, state: Floats) -> Floats:
         """As `apply`, for rows that are log powers already."""
         out = np.empty((len(log_powers), self.outputs))
-        _follow(log_powers, state, out, *self._fitted)
+        for call in self._following(log_powers, state, out):
+            call()
         return out
+
+    def _following(self, log_powers: Floats, state: Floats, out: Floats) -> list[BoundCall]:
+        lines = state.reshape(_STATE_ROWS, -1)
+        scratch, first = np.empty((5, lines.shape[1])), self.outputs - self._context_outputs
+        return [partial(_follow, log_powers, lines, scratch, out, first, *self._fitted)]
 
 
 def output_names(
@@ -126,11 +136,13 @@ def output_names(
 _STATE_ROWS = _SHARES + len(_HISTORY)
 
 
-@kernel
+@in_place_kernel
 def _follow(
     log_powers: Floats,
     state: Floats,
+    scratch: Floats,
     out: Floats,
+    first: int,
     whiten: Floats,
     colour: Floats,
     stage_means: Floats,
@@ -139,8 +151,8 @@ def _follow(
     axes: int,
     start: Floats,
 ) -> None:
-    whitened, offset = np.empty(len(whiten)), np.empty(len(whiten))
-    contrast, contrast_offset = np.empty(len(contrasts)), np.empty(len(contrasts))
+    whitened, offset = scratch[0, : len(whiten)], scratch[1]
+    contrast, contrast_offset = scratch[2, : len(contrasts)], scratch[3]
     # The last axis is the least certain: the gain, wherever some column is a power.
     log_power_per_unit = 0.0
     if start[_ERROR_VARIANCE, len(whiten) - 1] > _UNKNOWN:
@@ -153,7 +165,9 @@ def _follow(
                     state[line, column] = start[line, column]
         state[_COUNT, 0] = count = min(state[_COUNT, 0] + 1, _MEMORY)
         _multiply(whiten, log_powers[index], whitened)
-        innovation = log_power_per_unit * _track_offset(whitened, stage_means, transitions, state)
+        innovation = log_power_per_unit * _track_offset(
+            whitened, stage_means, transitions, state, scratch[4]
+        )
         if count > 1:
             innovation = min(max(innovation, -2 * _RESTART_LOG_POWER), 2 * _RESTART_LOG_POWER)
             state[_INNOVATION, 0] += (innovation - state[_INNOVATION, 0]) / _RESTART_EPOCHS
@@ -161,7 +175,7 @@ def _follow(
         _multiply(contrasts, log_powers[index], contrast)
         _multiply(contrasts, offset, contrast_offset)
 
-        row = out[index]
+        row = out[index, first:]
         at = _write_averages(contrast, contrast_offset, axes, count, state, row)
         at += _write_scaled(log_powers[index], count, state, row[at:])
         for stage in range(len(stage_means)):
@@ -174,7 +188,7 @@ def _follow(
         row[at] = math.log(count + 10)
 
 
-@kernel
+@in_place_kernel
 def _multiply(matrix: Floats, vector: Floats, product: Floats) -> None:
     for row in range(matrix.shape[0]):
         total = 0.0
@@ -183,21 +197,20 @@ def _multiply(matrix: Floats, vector: Floats, product: Floats) -> None:
         product[row] = total
 
 
-@kernel
+@in_place_kernel
 def _average(averages: Floats, index: int, value: float, span: float, count: float) -> float:
     """An exponential average, which is the plain mean until `span` epochs have passed."""
     averages[index] += (value - averages[index]) / min(span, count)
     return float(averages[index])
 
 
-@kernel
+@in_place_kernel
 def _track_offset(
-    whitened: Floats, stage_means: Floats, transitions: Floats, state: Floats
+    whitened: Floats, stage_means: Floats, transitions: Floats, state: Floats, scores: Floats
 ) -> float:
     """One step of the Kalman filter. Returns the last axis's innovation."""
     offset, error_variance, posterior = state[_OFFSET], state[_ERROR_VARIANCE], state[_POSTERIOR]
     stages = len(stage_means)
-    scores = np.empty(stages)
     best = -np.inf
     for stage in range(stages):
         distance = prior = 0.0
@@ -228,7 +241,7 @@ def _track_offset(
     return float(error)
 
 
-@kernel
+@in_place_kernel
 def _write_averages(
     contrast: Floats, offset: Floats, axes: int, count: float, state: Floats, row: Floats
 ) -> int:
@@ -252,7 +265,7 @@ def _write_averages(
     return at
 
 
-@kernel
+@in_place_kernel
 def _write_scaled(log_power: Floats, count: float, state: Floats, row: Floats) -> int:
     """Robust scaling: each step of the centre and of the spread is bounded by the spread."""
     centre, spread, low = state[_CENTRE], state[_SPREAD], state[_LOW]

@@ -4,15 +4,19 @@ The kernel is 8 times as fast as PyWavelets and NumPy.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
-from rtstage.core.arrays import Floats, Seconds
-from rtstage.core.kernel import kernel
-from rtstage.features.sets import FeatureSet
+from rtstage.core.arrays import Floats, Integers, Seconds
+from rtstage.core.kernel import BoundCall, ordered_kernel
+from rtstage.features.sets import KernelFeatureSet
 
 _LEVELS = 5
 _TAPS = 8
+_LEAD = _TAPS - 2  # the extension before a level's first value
+_SECOND = 100  # samples, which give even the last level its extension
+_TINY = 1e-300
 # Daubechies' scaling filter with four vanishing moments, oldest sample first.
 _LOW = (
     0.2303778133088965,
@@ -27,60 +31,71 @@ _LOW = (
 _HIGH = tuple((-1) ** tap * _LOW[_TAPS - 1 - tap] for tap in range(_TAPS))
 
 
-class DwtFeatures(FeatureSet):
-    """For coefficients c: E = Σc²; −Σ p·ln(p + 1e-12) with p = c²/(E + 1); var(c)."""
+class DwtFeatures(KernelFeatureSet):
+    """For coefficients c: E = Σc²; −Σ p·ln(p) with p = c²/(E + 1); var(c)."""
 
     names = tuple(
         f"dwt_{level}_{measure}"
         for level in ("a5", "d5", "d4", "d3", "d2", "d1")
         for measure in ("energy", "entropy", "variance")
     )
+    works_ahead = True
 
-    def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
-        return _dwt_columns(signal_uv)
+    def call(self, signal_uv: Floats, seconds: Seconds, fresh: Integers, out: Floats) -> BoundCall:
+        approximations = np.zeros((_LEVELS + 1, len(signal_uv) + 2 * _TAPS))
+        detail, sums = np.empty(len(signal_uv)), np.zeros((_LEVELS + 1, 4))
+        return partial(_dwt_columns, signal_uv, fresh, approximations, detail, sums, out)
 
 
-@kernel
-def _dwt_columns(signal_uv: Floats) -> Floats:
-    columns = np.empty(3 * (_LEVELS + 1))
-    approximation = signal_uv
+@ordered_kernel
+def _dwt_columns(
+    signal_uv: Floats,
+    fresh: Integers,
+    approximations: Floats,
+    detail: Floats,
+    sums: Floats,
+    out: Floats,
+) -> None:
+    """Makes each coefficient once its samples are there. `sums` is in the order of `out`."""
+    at = np.uint64  # an unsigned index needs no test for wrapping round
+    start, stop = fresh[0] // 4 * _SECOND, fresh[1] // 4 * _SECOND
+    is_first, is_whole = start == 0, stop == len(signal_uv)
+    if start == stop:
+        return
+    for i in range(start, stop):
+        approximations[0, at(_LEAD + i)] = signal_uv[at(i)]
     for level in range(_LEVELS):
-        approximation, detail = split(approximation)
-        _measure(detail, columns[3 * (_LEVELS - level) :])
-    _measure(approximation, columns)
-    return columns
+        x, coarser = approximations[level], approximations[level + 1]
+        if start == 0:  # symmetric extension, at both ends
+            for i in range(_LEAD):
+                x[_LEAD - 1 - i] = x[_LEAD + i]
+        if is_whole:
+            for i in range(_TAPS - 1):
+                x[_LEAD + stop + i] = x[_LEAD + stop - 1 - i]
+        start, stop = start // 2, (stop + (_TAPS - 1) * is_whole) // 2
+        for i in range(start, stop):
+            low = high = 0.0
+            for tap in range(_TAPS):
+                low += _LOW[tap] * x[at(2 * i + tap)]
+                high += _HIGH[tap] * x[at(2 * i + tap)]
+            coarser[at(_LEAD + i)], detail[at(i - start)] = low, high
+        _add(detail[: stop - start], sums[_LEVELS - level], is_first)
+        sums[_LEVELS - level, 3] = stop
+    _add(approximations[_LEVELS, _LEAD + start : _LEAD + stop], sums[0], is_first)
+    sums[0, 3] = stop
+    for row in range(len(sums) * is_whole):
+        total, energy, weighted, count = sums[row, 0], sums[row, 1], sums[row, 2], sums[row, 3]
+        out[3 * row] = energy
+        out[3 * row + 1] = (energy * math.log(energy + 1) - weighted) / (energy + 1)
+        out[3 * row + 2] = max(energy / count - (total / count) ** 2, 0.0)
 
 
-@kernel
-def split(x: Floats) -> tuple[Floats, Floats]:
-    """One level, with symmetric extension: (approximation, detail)."""
-    n = len(x)
-    padded = np.empty(n + 2 * _TAPS - 3)
-    for i in range(_TAPS - 2):
-        padded[i] = x[_TAPS - 3 - i]
-    for i in range(n):
-        padded[_TAPS - 2 + i] = x[i]
-    for i in range(_TAPS - 1):
-        padded[_TAPS - 2 + n + i] = x[n - 1 - i]
-    approximation = np.empty((n + _TAPS - 1) // 2)
-    detail = np.empty(len(approximation))
-    for i in range(len(approximation)):
-        low = high = 0.0
-        for tap in range(_TAPS):
-            low += _LOW[tap] * padded[2 * i + tap]
-            high += _HIGH[tap] * padded[2 * i + tap]
-        approximation[i], detail[i] = low, high
-    return approximation, detail
-
-
-@kernel
-def _measure(c: Floats, out: Floats) -> None:
-    total = energy = 0.0
+@ordered_kernel
+def _add(c: Floats, sums: Floats, is_first: bool) -> None:
+    """To Σc, Σc² and Σc²·ln(c²), from which the entropy follows whatever the energy will be."""
+    total, energy, weighted = (0.0, 0.0, 0.0) if is_first else (sums[0], sums[1], sums[2])
     for i in range(len(c)):
-        total += c[i]
-        energy += c[i] * c[i]
-    entropy = 0.0
-    for i in range(len(c)):
-        share = c[i] * c[i] / (energy + 1)
-        entropy -= share * math.log(share + 1e-12)
-    out[0], out[1], out[2] = energy, entropy, max(energy / len(c) - (total / len(c)) ** 2, 0.0)
+        square = c[i] * c[i]
+        total, energy = total + c[i], energy + square
+        weighted += square * math.log(square + _TINY)
+    sums[0], sums[1], sums[2] = total, energy, weighted

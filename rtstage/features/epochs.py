@@ -1,21 +1,25 @@
-"""Gathers blocks into epochs, and gives each its verdict and its row of features."""
+"""Gives each window of the front end's signal its verdict and its row of features."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtstage.core.arrays import ENGINE_RATE_HZ, FLAGS, SECOND, Block, Floats, Seconds
-from rtstage.core.kernel import kernel
+from rtstage.core.arrays import ENGINE_RATE_HZ, FLAGS, SECOND, Floats, Integers, Seconds
+from rtstage.core.kernel import BoundCall, compiled, in_place_kernel
 from rtstage.core.stages import ARTEFACT, UNSCORED
+from rtstage.features.front_end import FrontEnd
+from rtstage.features.plausibility import STATE_LENGTH, is_no_eeg
 from rtstage.features.repair import repair
-from rtstage.features.sets import columns_of, set_class, sets_of
+from rtstage.features.sets import FeatureSet, columns_of, set_class, sets_of
 
 MIN_QUALITY = 0.5
 # (flags, 2): the bytes of a SECOND that hold each flag. It is raised where any is not zero.
 _OFFSETS = {name: field[1] for name, field in (SECOND.fields or {}).items()}
 _FLAG_BYTES = np.array([(_OFFSETS[flag], _OFFSETS[flag] + SECOND[flag].itemsize) for flag in FLAGS])
+_NOISE_BIT = 1 << FLAGS.index("noise")
 _FLAGS_OF_MASK = [
     tuple(flag for bit, flag in enumerate(FLAGS) if mask >> bit & 1)
     for mask in range(2 ** len(FLAGS))
@@ -26,81 +30,137 @@ class Window(NamedTuple):
     seconds: Seconds
     quality: float
     flags: tuple[str, ...]
-    row: Floats | None  # None where the signal is unusable
-    verdict: str  # then, ART or UNS
+    verdict: str  # ART or UNS where the signal is unusable; otherwise `Epochs.row` describes it
+
+
+class _Buffers(NamedTuple):
+    """An epoch's length of signal, and the calls that are bound to it."""
+
+    signal_uv: Floats
+    stored_seconds: bytearray
+    tally: BoundCall
+    repair: BoundCall
+    describe: list[BoundCall]
+    is_no_eeg: BoundCall
 
 
 class Epochs:
-    """Blocks must not cross the end of an epoch."""
+    """The front end's span must be one epoch."""
 
-    def __init__(self, columns: Sequence[str], epoch_seconds: int) -> None:
-        set_names = sets_of(columns)
-        computed = columns_of(set_names)
-        self._sets = [set_class(name)(epoch_seconds) for name in set_names]
-        self._wanted = np.array([computed.index(column) for column in columns])
-        self._length_s = epoch_seconds
-        # The last epoch, then the one in progress: a provisional window spans both.
-        self._signal_uv = np.zeros(2 * epoch_seconds * ENGINE_RATE_HZ)
-        # As bytes, because NumPy is slow to copy named fields.
-        self._seconds = bytearray(epoch_seconds * SECOND.itemsize)
-        self._samples_done = self._seconds_done = 0
-
-    def add(self, block: Block) -> None:
-        origin = self._length_s * ENGINE_RATE_HZ
-        start = origin + self._samples_done
-        self._signal_uv[start : start + len(block.signal_uv)] = block.signal_uv
-        self._samples_done += len(block.signal_uv)
+    def __init__(self, front_end: FrontEnd, columns: Sequence[str]) -> None:
+        self._front_end, length_s = front_end, len(front_end.seconds)
+        set_names = sets_of(("dwt_", *columns))  # the wavelet levels also say whether it is EEG
+        names = columns_of(set_names)
+        self._sets = [set_class(name)(length_s) for name in set_names]
         for feature_set in self._sets:
-            feature_set.observe(block)
-        if len(block.seconds):
-            done = self._seconds_done
-            self._seconds_done += len(block.seconds)
-            self._seconds += block.seconds.tobytes()
-            so_far_uv = self._signal_uv[origin : origin + self._seconds_done * ENGINE_RATE_HZ]
-            for feature_set in self._sets:
-                feature_set.prepare(so_far_uv, done)
+            feature_set.wanted &= set(columns)
+        self.observers = [
+            s.observe for s in self._sets if type(s).observe is not FeatureSet.observe
+        ]
+        self._computed, self.row = np.zeros(len(names)), np.zeros(len(columns))
+        wanted = np.array([names.index(column) for column in columns])
+        (self._choose_row,) = compiled([partial(_choose, self._computed, wanted, self.row)])
+        self._plausibility = np.zeros(STATE_LENGTH)
+        self._blank: tuple[bytearray, Seconds] | None = None
 
-    def latest(self) -> Window:
-        """The window that ends with the last whole second. At an epoch's end, starts the next."""
-        start_s, stop_s = self._seconds_done, self._seconds_done + self._length_s
-        signal_uv = self._signal_uv[start_s * ENGINE_RATE_HZ : stop_s * ENGINE_RATE_HZ]
-        packed = self._seconds[start_s * SECOND.itemsize :]
-        complete = start_s == self._length_s
-        window = self._describe(signal_uv, np.frombuffer(packed, SECOND), prepared=complete)
-        if complete:
-            self._signal_uv[: len(signal_uv)] = signal_uv
-            self._seconds[:] = packed
-            self._samples_done = self._seconds_done = 0
-        return window
+        # The epoch itself; the one before; a window that spans both; a window after repair.
+        self._repaired_uv = np.zeros_like(front_end.signal_uv)
+        self._repaired_seconds = bytearray(front_end.stored_seconds)
+        self._before = self._repaired_uv.copy(), bytearray(self._repaired_seconds)
+        whole = np.array([0, 4 * length_s], np.int64)
+        self._repaired = self._bind(self._repaired_uv, self._repaired_seconds, whole)
+        self._provisional = self._bind(
+            self._repaired_uv.copy(), bytearray(self._repaired_seconds), whole
+        )
+        self._epoch = self._bind(front_end.signal_uv, front_end.stored_seconds, front_end.fresh)
+        pairs = zip(self._sets, self._epoch.describe, strict=True)
+        self._ahead = [call for feature_set, call in pairs if feature_set.works_ahead]
 
-    def _describe(self, signal_uv: Floats, seconds: Seconds, *, prepared: bool) -> Window:
-        quality, missing, unusable, mask = _tally(seconds, _FLAG_BYTES)
-        flags = _FLAGS_OF_MASK[mask]
+    def work_ahead(self) -> None:
+        """Call whenever the front end has done part of an epoch."""
+        for call in self._ahead:
+            call()
+        self._blank = self._blank or self._blank_seconds()
+
+    def finish(self) -> Window:
+        """Call in place of `work_ahead` when the front end has done the last of it."""
+        return self._describe(self._epoch)
+
+    def keep(self) -> None:
+        """Call before the front end starts on the next epoch."""
+        self._before[0][:], self._before[1][:] = self._epoch[:2]
+
+    def provisional(self) -> Window:
+        """The window that ends with the last whole second. It leaves no trace."""
+        done_s = self._front_end.quarters_done // 4
+        (before_uv, before), window = self._before, self._provisional
+        samples, size = done_s * ENGINE_RATE_HZ, done_s * SECOND.itemsize
+        window.signal_uv[:] = np.concatenate((before_uv[samples:], self._epoch.signal_uv[:samples]))
+        window.stored_seconds[:] = before[size:] + self._epoch.stored_seconds[:size]
+        plausibility = self._plausibility.copy()
+        described = self._describe(window)
+        self._plausibility[:] = plausibility
+        return described
+
+    def _describe(self, window: _Buffers) -> Window:
+        stored, seconds = self._blank or self._blank_seconds()
+        stored[:], self._blank = window.stored_seconds, None
+        quality, missing, unusable, mask = window.tally()
         if quality < MIN_QUALITY:
             absent = missing >= (1 - quality) / 2
-            return Window(seconds, quality, flags, None, UNSCORED if absent else ARTEFACT)
-        if prepared and not unusable:
-            parts = [feature_set.finish(signal_uv, seconds) for feature_set in self._sets]
-        else:
-            clean = repair(signal_uv, seconds) if unusable else (signal_uv, seconds)
-            parts = [feature_set.compute(*clean) for feature_set in self._sets]
-        return Window(seconds, quality, flags, np.concatenate(parts)[self._wanted], "")
+            return Window(seconds, quality, _FLAGS_OF_MASK[mask], UNSCORED if absent else ARTEFACT)
+        if unusable:
+            window.repair()
+        for call in (self._repaired if unusable else window).describe:
+            call()
+        if window.is_no_eeg():
+            return Window(seconds, 0.0, _FLAGS_OF_MASK[mask | _NOISE_BIT], ARTEFACT)
+        self._choose_row()
+        return Window(seconds, quality, _FLAGS_OF_MASK[mask], "")
+
+    def _blank_seconds(self) -> tuple[bytearray, Seconds]:
+        """Each window gets its own copy of its seconds."""
+        stored = bytearray(len(self._repaired_seconds))
+        return stored, np.frombuffer(stored, SECOND)
+
+    def _bind(self, signal_uv: Floats, stored: bytearray, fresh: Integers) -> _Buffers:
+        seconds, repaired = (np.frombuffer(x, SECOND) for x in (stored, self._repaired_seconds))
+        outs = np.split(self._computed, np.cumsum([len(s.names) for s in self._sets])[:-1])
+        kept = np.zeros(len(seconds), np.int64)
+        tally, mend, judge, *describe = compiled(
+            [
+                partial(_tally, seconds, np.frombuffer(stored, np.uint8), _FLAG_BYTES),
+                partial(repair, signal_uv, seconds, kept, self._repaired_uv, repaired),
+                partial(is_no_eeg, outs[0], seconds, self._plausibility),
+                *(
+                    s.call(signal_uv, seconds, fresh, out)
+                    for s, out in zip(self._sets, outs, strict=True)
+                ),
+            ]
+        )
+        return _Buffers(signal_uv, stored, tally, mend, describe, judge)
 
 
-@kernel
-def _tally(seconds: Seconds, flag_bytes: NDArray[np.int64]) -> tuple[float, float, int, int]:
+@in_place_kernel
+def _choose(computed: Floats, wanted: Integers, row: Floats) -> None:
+    for index in range(len(wanted)):
+        row[index] = computed[wanted[index]]
+
+
+@in_place_kernel
+def _tally(
+    seconds: Seconds, stored: NDArray[np.uint8], flag_bytes: Integers
+) -> tuple[float, float, int, int]:
     """The usable share, the missing share, the count of unusable seconds, and a bit a flag."""
     usable = missing = 0.0
     unusable = mask = 0
-    for second in seconds:
+    for index in range(len(seconds)):
+        second = seconds[index]
         usable += second["usable"] * (1 - second["missing"])
         missing += second["missing"]
         unusable += not second["usable"]
-    stored = seconds.view(np.uint8)
-    for start in range(0, len(stored), seconds.itemsize):
         for bit in range(len(flag_bytes)):
             for at in range(flag_bytes[bit, 0], flag_bytes[bit, 1]):
-                mask |= (stored[start + at] != 0) << bit
-    if unusable == 0 and missing == 0:
-        return 1.0, 0.0, 0, mask  # exactly, whatever the rounding
-    return usable / len(seconds), missing / len(seconds), unusable, mask
+                mask |= (stored[index * seconds.itemsize + at] != 0) << bit
+    is_whole = unusable == 0 and missing == 0  # then exactly 1, whatever the rounding
+    return 1.0 if is_whole else usable / len(seconds), missing / len(seconds), unusable, mask

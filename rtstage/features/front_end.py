@@ -1,15 +1,18 @@
 """From raw samples at any rate to filtered 100 Hz signal and each second's values."""
 
+from bisect import bisect_right
+
 import numpy as np
 
-from rtstage.core.arrays import ENGINE_RATE_HZ, SECOND, Block, Floats, Seconds
+from rtstage.core.arrays import ENGINE_RATE_HZ, SECOND, Block, Floats
 from rtstage.core.errors import InputError
-from rtstage.dsp.filters import Filters
-from rtstage.dsp.gaps import GapFiller
-from rtstage.dsp.quality import Quality
-from rtstage.dsp.quarters import QUARTER, Quarters, quarters_within, samples_before
-from rtstage.dsp.resample import Resampler
-from rtstage.features.seconds import describe_seconds
+from rtstage.core.kernel import compiled
+from rtstage.dsp.filters import filters
+from rtstage.dsp.gaps import gap_filler
+from rtstage.dsp.quality import quality_judge
+from rtstage.dsp.quarters import RawBuffers
+from rtstage.dsp.resample import resampler
+from rtstage.features.seconds import second_describer
 
 MIN_RATE_HZ, MAX_RATE_HZ = 100, 2048
 _QUARTER_SAMPLES = ENGINE_RATE_HZ // 4
@@ -25,63 +28,76 @@ def check_rate(rate_hz: float) -> None:
 
 
 class FrontEnd:
-    def __init__(self, rate_hz: float) -> None:
+    """Fills `signal_uv` and `seconds` for one span of whole seconds after another."""
+
+    def __init__(self, rate_hz: float, span_s: int = 30) -> None:
         check_rate(rate_hz)
-        self.rate_hz = float(rate_hz)
-        self.samples_seen = 0
-        self._gap_filler = GapFiller(self.rate_hz)
-        self._filters = Filters(self.rate_hz)
-        self._resampler = Resampler(self.rate_hz)
-        self._quality = Quality()
-        self._quarters_done = 0
-        self._quarter_end = samples_before(1, self.rate_hz)
-        self._last_poor_second = -1
-        # The quarter in progress, and the finished quarters of the second in progress.
-        self._waiting_uv = np.empty(self._quarter_end + 1)
-        self._waiting = 0
-        self._open_signal_uv = np.empty(0)
-        self._open_quarters = np.empty(0, QUARTER)
+        self.signal_uv = np.zeros(span_s * ENGINE_RATE_HZ)
+        self.stored_seconds = bytearray(span_s * SECOND.itemsize)  # NumPy is slow to copy records
+        self.seconds = np.frombuffer(self.stored_seconds, SECOND)
+        self._raw = raw = RawBuffers(float(rate_hz), span_s)
+        self.fresh = raw.fresh  # the quarters that `process` worked on last
+        self._fresh = raw.fresh.data  # writes sooner than NumPy
+        self._calls = compiled(
+            [
+                gap_filler(raw),
+                filters(raw),
+                resampler(raw, self.signal_uv),
+                second_describer(self.signal_uv, raw.fresh, self.seconds),
+                quality_judge(raw, self.seconds),
+            ]
+        )
+        self.first_quarter = 0  # of the night
+        self.edges: list[int] = raw.edges.tolist()  # the samples before each quarter of the span
+        self.held = self.quarters_done = 0
+
+    def hold(self, samples_uv: Floats, poor_contact: bool) -> None:
+        """Keep samples, which must fit the span, until `process`."""
+        start, self.held = self.held, self.held + len(samples_uv)
+        self._raw.raw_uv[start : self.held] = samples_uv
+        if poor_contact:
+            first, last = ((bisect_right(self.edges, n) - 1) // 4 for n in (start, self.held - 1))
+            self.seconds["contact"][first : last + 1] = True
+
+    def process(self) -> None:
+        """Work on every whole quarter that is held."""
+        self._fresh[0] = self.quarters_done
+        self._fresh[1] = self.quarters_done = bisect_right(self.edges, self.held) - 1
+        for call in self._calls:
+            call()
+
+    def block(self) -> Block:
+        """A copy of what `process` made last."""
+        first, stop = self.fresh.tolist()
+        stored = self.stored_seconds[first // 4 * SECOND.itemsize : stop // 4 * SECOND.itemsize]
+        return Block(
+            (self.first_quarter + first) * _QUARTER_SAMPLES,
+            self.signal_uv[first * _QUARTER_SAMPLES : stop * _QUARTER_SAMPLES].copy(),
+            (self.first_quarter + first) // 4,
+            np.frombuffer(stored, SECOND),
+        )
+
+    def next_span(self) -> None:
+        self.first_quarter += self.quarters_done
+        self._raw.begin(self.first_quarter)
+        self.edges = self._raw.edges.tolist()
+        self.seconds["contact"] = False
+        self.held = self.quarters_done = 0
 
     def push(self, samples_uv: Floats, *, poor_contact: bool = False) -> Block | None:
-        """The quarter seconds that these samples completed, if any."""
-        self.samples_seen += len(samples_uv)
-        if poor_contact and len(samples_uv):
-            self._last_poor_second = quarters_within(self.samples_seen - 1, self.rate_hz) // 4
-        if self.samples_seen < self._quarter_end:
-            self._waiting_uv[self._waiting : self._waiting + len(samples_uv)] = samples_uv
-            self._waiting += len(samples_uv)
+        """All of the above, for any number of samples: the quarters that they completed, if any."""
+        blocks = []
+        while len(samples_uv):
+            room = self.edges[-1] - self.held
+            self.hold(samples_uv[:room], poor_contact)
+            samples_uv = samples_uv[room:]
+            if self.held >= self.edges[self.quarters_done + 1]:
+                self.process()
+                blocks.append(self.block())
+            if self.held == self.edges[-1]:
+                self.next_span()
+        if not blocks:
             return None
-
-        first = self._quarters_done
-        self._quarters_done = quarters_within(self.samples_seen, self.rate_hz)
-        self._quarter_end = samples_before(self._quarters_done + 1, self.rate_hz)
-        raw_uv = np.concatenate((self._waiting_uv[: self._waiting], samples_uv))
-        self._waiting = self.samples_seen - samples_before(self._quarters_done, self.rate_hz)
-        whole = len(raw_uv) - self._waiting
-        self._waiting_uv[: self._waiting] = raw_uv[whole:]
-
-        signal_uv, quarters = self._filter(raw_uv[:whole], first, self._quarters_done - first)
-        seconds = self._close_seconds(signal_uv, quarters, first // 4)
-        return Block(first * _QUARTER_SAMPLES, signal_uv, first // 4, seconds)
-
-    def _filter(self, raw_uv: Floats, first_quarter: int, count: int) -> tuple[Floats, Quarters]:
-        filled, quarters = self._gap_filler.process(raw_uv, first_quarter, count)
-        self._filters.process(raw_uv, filled, quarters)
-        return self._resampler.process(raw_uv, first_quarter, count), quarters
-
-    def _close_seconds(self, signal_uv: Floats, quarters: Quarters, first_second: int) -> Seconds:
-        if len(self._open_quarters):
-            signal_uv = np.concatenate((self._open_signal_uv, signal_uv))
-            # As bytes, because NumPy is slow to join named fields.
-            joined = bytearray(self._open_quarters.tobytes() + quarters.tobytes())
-            quarters = np.frombuffer(joined, QUARTER)
-        count = len(quarters) // 4
-        self._open_signal_uv = signal_uv[count * ENGINE_RATE_HZ :]
-        self._open_quarters = quarters[count * 4 :]
-        seconds = np.zeros(count, SECOND)
-        if count:
-            if self._last_poor_second >= first_second:
-                seconds["contact"][: self._last_poor_second + 1 - first_second] = True
-            describe_seconds(signal_uv, ENGINE_RATE_HZ, seconds)
-            self._quality.process(quarters, seconds)
-        return seconds
+        signal_uv = np.concatenate([block.signal_uv for block in blocks])
+        seconds = np.frombuffer(bytearray().join(b.seconds.tobytes() for b in blocks), SECOND)
+        return blocks[0]._replace(signal_uv=signal_uv, seconds=seconds)

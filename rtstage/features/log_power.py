@@ -1,28 +1,32 @@
 """Table columns on a scale where a device's response is a plain offset."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import kernel
-from rtstage.core.step import Part
+from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.step import KernelStep, Part
 
 _LOG_FLOOR = 1e-6
 
 
-class LogPower:
+class LogPower(KernelStep):
     def __init__(self, part: Part, inputs: int) -> None:
         self._logged = part.take("logged", inputs)
         self._mix = part.take("mix", inputs, inputs)
         self._mean = part.take("mean", inputs)
         self._covariance = part.take("covariance", inputs, inputs)
+        self.outputs = inputs
+
+    def calls(self, rows: Floats, state: Floats, out: Floats) -> list[BoundCall]:
+        calls: list[BoundCall] = [partial(_log_powers, rows, self._logged, self._mix, out)]
+        # Only a table from elsewhere has empty columns.
+        return calls if np.isfinite(rows).all() else [*calls, partial(self._fill, out)]
 
     def of(self, rows: Floats) -> Floats:
-        log_powers, complete = _log_powers(rows, self._logged, self._mix)
-        if not complete:
-            self._fill(log_powers)
-        return log_powers
+        return self.apply(rows, np.empty(0))
 
     def _fill(self, log_powers: Floats) -> None:
         """Estimate the columns that a table lacks from those that it has."""
@@ -35,16 +39,14 @@ class LogPower:
             log_powers[np.ix_(rows, lacks)] = self._mean[lacks] + deviations @ weights
 
 
-@kernel
-def _log_powers(rows: Floats, logged: Floats, mix: Floats) -> tuple[Floats, bool]:
-    log_powers = np.zeros(rows.shape)
-    complete = True
+@in_place_kernel
+def _log_powers(rows: Floats, logged: Floats, mix: Floats, out: Floats) -> None:
     for index in range(len(rows)):
+        for column in range(len(mix)):
+            out[index, column] = 0.0
         for source in range(len(mix)):
             value = rows[index, source]
             value = math.log(abs(value) + _LOG_FLOOR) if logged[source] else value
-            complete &= np.isfinite(value)
             for column in range(len(mix)):
                 if mix[column, source]:  # a NaN must reach only the columns that use it
-                    log_powers[index, column] += mix[column, source] * value
-    return log_powers, complete
+                    out[index, column] += mix[column, source] * value

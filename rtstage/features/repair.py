@@ -1,18 +1,20 @@
 """Stands the usable seconds of an epoch in for the others, so that features describe EEG alone."""
 
-import numpy as np
-
-from rtstage.core.arrays import Floats, Seconds
-from rtstage.core.kernel import kernel
+from rtstage.core.arrays import Floats, Integers, Seconds
+from rtstage.core.kernel import in_place_kernel
 
 _JOIN_SAMPLES = 25
 
 
-@kernel
-def repair(signal_uv: Floats, seconds: Seconds) -> tuple[Floats, Seconds]:
-    """The usable seconds joined end to end, and repeated to the epoch's length. Needs one."""
+@in_place_kernel
+def repair(
+    signal_uv: Floats, seconds: Seconds, kept: Integers, repaired_uv: Floats, repaired: Seconds
+) -> None:
+    """The usable seconds joined end to end, and repeated to the epoch's length. Needs one.
+
+    `kept` is room for an index a second.
+    """
     count = len(seconds)
-    kept = np.empty(count, np.int64)
     found = 0
     # A fault rarely keeps to whole seconds, so its neighbours go too where enough remains.
     for margin in (1, 0):
@@ -27,7 +29,6 @@ def repair(signal_uv: Floats, seconds: Seconds) -> tuple[Floats, Seconds]:
             break
 
     length = len(signal_uv) // count
-    repaired_uv, repaired = np.empty(len(signal_uv)), np.empty_like(seconds)
     for index in range(count):
         source, start = kept[index % found], index * length
         repaired[index] = seconds[source]
@@ -38,4 +39,3 @@ def repair(signal_uv: Floats, seconds: Seconds) -> tuple[Floats, Seconds]:
             step_uv = repaired_uv[start - 1] - repaired_uv[start]
             for i in range(_JOIN_SAMPLES):
                 repaired_uv[start + i] += step_uv * (1 - i / _JOIN_SAMPLES)
-    return repaired_uv, repaired

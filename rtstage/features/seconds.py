@@ -1,17 +1,18 @@
 """Burg AR and Hjorth values of each second, and their summaries over an epoch."""
 
 import math
+from functools import partial
 
 import numpy as np
 
-from rtstage.core.arrays import AR_ORDER, FLAGS, Floats, Seconds
-from rtstage.core.kernel import kernel
+from rtstage.core.arrays import AR_ORDER, ENGINE_RATE_HZ, FLAGS, Floats, Integers, Seconds
+from rtstage.core.kernel import BoundCall, in_place_kernel
 from rtstage.features.sets import FeatureSet
 
 _TINY = 1e-12
 
 
-@kernel
+@in_place_kernel
 def burg(samples: Floats, coefficients: Floats, scratch: Floats) -> float:
     """Fit x[n] = Σ coefficients[k]·x[n-1-k] + e[n] after removing the mean, and return var(e).
 
@@ -50,7 +51,7 @@ def burg(samples: Floats, coefficients: Floats, scratch: Floats) -> float:
     return float(variance)
 
 
-@kernel
+@in_place_kernel
 def hjorth(x: Floats) -> tuple[float, float, float]:
     """var(x); std(Δx)/std(x); the mobility of Δx over that of x. A flat line gives zeros."""
     n = len(x)
@@ -78,44 +79,30 @@ def hjorth(x: Floats) -> tuple[float, float, float]:
     return activity, mobility, math.sqrt(second_difference / first_difference) / mobility
 
 
-@kernel
-def describe_seconds(signal_uv: Floats, rate_hz: int, seconds: Seconds) -> None:
-    scratch = np.empty((4, rate_hz))
-    for index in range(len(seconds)):
-        samples = signal_uv[index * rate_hz : (index + 1) * rate_hz]
+def second_describer(signal_uv: Floats, fresh: Integers, seconds: Seconds) -> BoundCall:
+    """Fills in the AR and Hjorth values of each second that the fresh quarters completed."""
+    return partial(_describe, signal_uv, fresh, seconds, np.empty((4, ENGINE_RATE_HZ)))
+
+
+@in_place_kernel
+def _describe(signal_uv: Floats, fresh: Integers, seconds: Seconds, scratch: Floats) -> None:
+    length = scratch.shape[1]
+    for index in range(fresh[0] // 4, fresh[1] // 4):
+        samples = signal_uv[index * length : (index + 1) * length]
         second = seconds[index]
         second["ar_variance"] = burg(samples, second["ar"], scratch)
         second["activity"], second["mobility"], second["complexity"] = hjorth(samples)
 
 
-@kernel
-def _mean_and_deviation(values: Floats) -> Floats:
-    """(seconds, k) -> each column's mean and standard deviation, side by side."""
-    summary = np.zeros(2 * values.shape[1])
-    for column in range(values.shape[1]):
-        mean = spread = 0.0
-        for value in values[:, column]:
-            mean += value / len(values)
-        for value in values[:, column]:
-            spread += (value - mean) ** 2 / len(values)
-        summary[2 * column], summary[2 * column + 1] = mean, math.sqrt(spread)
-    return summary
+def _mean_and_deviation(*values: Floats) -> Floats:
+    """Each (seconds,) or (seconds, k) -> each column's mean and deviation, side by side."""
+    columns = np.column_stack(values)
+    return np.column_stack((columns.mean(axis=0), columns.std(axis=0))).ravel()
 
 
-@kernel
-def _hjorth_columns(signal_uv: Floats, seconds: Seconds) -> Floats:
-    values = np.empty((len(seconds), 3))
-    for index in range(len(seconds)):
-        values[index, 0] = math.log(seconds[index]["activity"] + _TINY)
-        values[index, 1] = seconds[index]["mobility"]
-        values[index, 2] = seconds[index]["complexity"]
-    summary = _mean_and_deviation(values)
-    columns = np.empty(3 + len(summary))
-    columns[0], columns[1], columns[2] = hjorth(signal_uv)
-    for index in range(len(summary)):
-        columns[3 + index] = summary[index]
-    columns[3] = math.exp(columns[3])
-    return columns
+@in_place_kernel
+def _whole_hjorth(signal_uv: Floats, out: Floats) -> None:
+    out[0], out[1], out[2] = hjorth(signal_uv)
 
 
 class HjorthFeatures(FeatureSet):
@@ -137,7 +124,15 @@ class HjorthFeatures(FeatureSet):
     )
 
     def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
-        return _hjorth_columns(signal_uv, seconds)
+        log_activity = np.log(seconds["activity"] + _TINY)
+        summary = _mean_and_deviation(log_activity, seconds["mobility"], seconds["complexity"])
+        summary[0] = math.exp(summary[0])
+        return np.concatenate((hjorth(signal_uv), summary))
+
+    def call(self, signal_uv: Floats, seconds: Seconds, fresh: Integers, out: Floats) -> BoundCall:
+        if self.wanted <= set(self.names[:3]):  # as the bundled models' are
+            return partial(_whole_hjorth, signal_uv, out)
+        return super().call(signal_uv, seconds, fresh, out)
 
 
 class ArFeatures(FeatureSet):
@@ -150,8 +145,7 @@ class ArFeatures(FeatureSet):
     )
 
     def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
-        values = np.column_stack((seconds["ar"], np.log(seconds["ar_variance"] + _TINY)))
-        columns = _mean_and_deviation(values)
+        columns = _mean_and_deviation(seconds["ar"], np.log(seconds["ar_variance"] + _TINY))
         columns[-2] = math.exp(columns[-2])
         return columns
 

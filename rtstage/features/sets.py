@@ -3,8 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
-from rtstage.core.arrays import Block, Floats, Seconds
+import numpy as np
+
+from rtstage.core.arrays import Block, Floats, Integers, Seconds
 from rtstage.core.errors import InputError
+from rtstage.core.kernel import BoundCall
 from rtstage.core.registry import load
 
 SETS = {
@@ -38,23 +41,31 @@ class FeatureSet(ABC):
     """
 
     names: tuple[str, ...]
+    works_ahead = False  # if so, its call is also made as each second of an epoch ends
 
     def __init__(self, epoch_seconds: int) -> None:
         self.epoch_seconds = epoch_seconds
+        self.wanted = set(self.names)  # `call` may leave the others out
 
     @abstractmethod
     def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
-        """The columns of the latest epoch-long window, from scratch. Changes no state."""
+        """The columns of the latest epoch-long window. Changes no state."""
 
     def observe(self, block: Block) -> None:  # noqa: B027
         """Every block of the night, for a set that looks back beyond its window."""
 
-    def prepare(self, signal_uv: Floats, seconds_done: int) -> None:  # noqa: B027
-        """Work ahead on the epoch so far; its first `seconds_done` seconds were seen before."""
+    def call(self, signal_uv: Floats, seconds: Seconds, fresh: Integers, out: Floats) -> BoundCall:
+        """Computes from these buffers into `out`. `fresh` says which of their quarters are new."""
+        return lambda: np.copyto(out, self.compute(signal_uv, seconds))
 
-    def finish(self, signal_uv: Floats, seconds: Seconds) -> Floats:
-        """As `compute`, for a window that `prepare` has seen whole."""
-        return self.compute(signal_uv, seconds)
+
+class KernelFeatureSet(FeatureSet):
+    """A set whose `call` is a kernel."""
+
+    def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
+        out = np.empty(len(self.names))
+        self.call(signal_uv, seconds, np.array([0, 4 * self.epoch_seconds], np.int64), out)()
+        return out
 
 
 def set_class(name: str) -> type[FeatureSet]:

@@ -1,35 +1,32 @@
-"""Short-time Fourier and Welch band shares. Each frame is transformed as its last second ends.
-
-numba has no FFT. With this one the columns are 10 times as fast as with NumPy's, frame by frame.
-"""
+"""Short-time Fourier and Welch band shares. Each frame is transformed as its last second ends."""
 
 import math
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rtstage.core.arrays import Floats, Seconds
-from rtstage.core.kernel import kernel
-from rtstage.features.sets import FeatureSet
-
-Complexes = NDArray[np.complex128]
+from rtstage.core.arrays import Floats, Integers, Seconds
+from rtstage.core.kernel import BoundCall, in_place_kernel, ordered_kernel
+from rtstage.features.sets import KernelFeatureSet
 
 _SECOND = 100  # samples
 _STFT_FRAME, _WELCH_FRAME = 2 * _SECOND, 4 * _SECOND
-_STFT_BANDS = ((1, 8), (8, 16), (16, 26), (26, 60), (60, 90))  # in bins of 0.5 Hz, inclusive
-_WELCH_BANDS = ((2, 16), (16, 32), (32, 48), (48, 64), (64, 120))  # in bins of 0.25 Hz
-_STFT_BINS, _WELCH_BINS = 101, 121
+_STFT_BANDS = np.array([(1, 8), (8, 16), (16, 26), (26, 60), (60, 90)])  # bins of 0.5 Hz, inclusive
+_WELCH_EDGES = np.array([2, 16, 32, 48, 64, 120])  # in bins of 0.25 Hz
+_STFT_BINS = 101
+_BINS = 128  # that are computed; a round number spares the vector loop a scalar tail
 _TINY = 1e-30
 
-_STFT_ROOTS = np.exp(-2j * np.pi * np.arange(_STFT_FRAME) / _STFT_FRAME)
-_WELCH_ROOTS = np.exp(-2j * np.pi * np.arange(_WELCH_FRAME) / _WELCH_FRAME)
-_HANN = (0.5 - 0.5 * _STFT_ROOTS.real) / (_STFT_FRAME / 2)  # scaled as scipy's `stft` does
-_HAMMING = 0.54 - 0.46 * _WELCH_ROOTS.real
-_COS1, _SIN1 = math.cos(2 * math.pi / 5), math.sin(2 * math.pi / 5)
-_COS2, _SIN2 = math.cos(4 * math.pi / 5), math.sin(4 * math.pi / 5)
+
+def _transform(length: int, offset: float, scale: float) -> tuple[Floats, Floats]:
+    """A raised-cosine window, and a workspace for `_power_spectrum`."""
+    cosines = np.cos(2 * np.pi * np.arange(length) / length)
+    workspace = np.zeros((5, _BINS))
+    workspace[:2, : _BINS // 2] = 2 * cosines[:_BINS].reshape(-1, 2).T
+    return scale * (offset - (1 - offset) * cosines), workspace
 
 
-class StftFeatures(FeatureSet):
+class StftFeatures(KernelFeatureSet):
     """From the mean power P of 2 s Hann frames, one a second, zero-padded at both ends.
 
     Each band's share of ΣP; −Σ q·ln(q + 1e-12) with q = P/(ΣP + 1); the 95% edge in Hz.
@@ -38,188 +35,128 @@ class StftFeatures(FeatureSet):
     names = tuple(
         f"stft_{name}" for name in ("delta", "theta", "alpha", "beta", "gamma", "entropy", "edge95")
     )
+    works_ahead = True
 
-    def __init__(self, epoch_seconds: int) -> None:
-        super().__init__(epoch_seconds)
-        self._power = np.zeros(_STFT_BINS)
-
-    def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
-        power = np.empty(_STFT_BINS)
-        _add_stft_frames(signal_uv, 0, self.epoch_seconds, power)
-        return _stft_columns(power, self.epoch_seconds + 1)
-
-    def prepare(self, signal_uv: Floats, seconds_done: int) -> None:
-        _add_stft_frames(signal_uv, seconds_done, self.epoch_seconds, self._power)
-
-    def finish(self, signal_uv: Floats, seconds: Seconds) -> Floats:
-        return _stft_columns(self._power, self.epoch_seconds + 1)
+    def call(self, signal_uv: Floats, seconds: Seconds, fresh: Integers, out: Floats) -> BoundCall:
+        hann = _transform(_STFT_FRAME, 0.5, 2 / _STFT_FRAME)  # scaled as scipy's `stft` does
+        return partial(_stft, signal_uv, fresh, *hann, np.empty(_STFT_FRAME), np.zeros(_BINS), out)
 
 
-class WelchFeatures(FeatureSet):
+class WelchFeatures(KernelFeatureSet):
     """Each band's share of 0.5-30 Hz, in the median spectrum of half-overlapping 4 s frames."""
 
     names = tuple(f"welch_{name}" for name in ("delta", "theta", "alpha", "sigma", "beta"))
+    works_ahead = True
 
-    def __init__(self, epoch_seconds: int) -> None:
-        super().__init__(epoch_seconds)
-        self._ranked = np.zeros((epoch_seconds // 2 - 1, _WELCH_BINS))
-
-    def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
-        ranked = np.empty_like(self._ranked)
-        _add_welch_frames(signal_uv, 0, ranked)
-        return _welch_columns(ranked)
-
-    def prepare(self, signal_uv: Floats, seconds_done: int) -> None:
-        _add_welch_frames(signal_uv, seconds_done, self._ranked)
-
-    def finish(self, signal_uv: Floats, seconds: Seconds) -> Floats:
-        return _welch_columns(self._ranked)
+    def call(self, signal_uv: Floats, seconds: Seconds, fresh: Integers, out: Floats) -> BoundCall:
+        hamming, ranked = (
+            _transform(_WELCH_FRAME, 0.54, 1),
+            np.zeros((self.epoch_seconds // 2 - 1, _BINS)),
+        )
+        return partial(_welch, signal_uv, fresh, *hamming, np.empty(_WELCH_FRAME), ranked, out)
 
 
-@kernel
-def _add_stft_frames(signal_uv: Floats, done: int, epoch_seconds: int, total: Floats) -> None:
-    if done == 0:
-        total[:] = 0.0
-    seconds = len(signal_uv) // _SECOND
-    frame, power = np.empty(_STFT_FRAME), np.empty(_STFT_BINS)
-    spare = np.empty(_STFT_FRAME // 2, np.complex128)
-    for centre in range(done, seconds + (seconds == epoch_seconds)):
+@in_place_kernel
+def _stft(
+    signal_uv: Floats,
+    fresh: Integers,
+    window: Floats,
+    workspace: Floats,
+    frame: Floats,
+    summed: Floats,
+    out: Floats,
+) -> None:
+    is_whole = fresh[1] // 4 * _SECOND == len(signal_uv)
+    for centre in range(fresh[0] // 4, fresh[1] // 4 + is_whole):
         for half in range(2):
-            second = centre - 1 + half
-            part = frame[half * _SECOND : (half + 1) * _SECOND]
-            if 0 <= second < seconds:
-                samples, window = signal_uv[second * _SECOND :], _HANN[half * _SECOND :]
-                for i in range(_SECOND):
-                    part[i] = samples[i] * window[i]
-            else:
-                part[:] = 0.0
-        power_spectrum(frame, _STFT_ROOTS, spare, power)
-        for k in range(_STFT_BINS):
-            total[k] += power[k]
-
-
-@kernel
-def _stft_columns(summed: Floats, frames: int) -> Floats:
-    columns = np.zeros(len(_STFT_BANDS) + 2)
-    total = 0.0
+            first = (centre - 1 + half) * _SECOND
+            is_inside = 0 <= first < len(signal_uv)
+            samples, at = signal_uv[first * is_inside :], np.uint64(half * _SECOND)
+            for i in range(_SECOND):
+                frame[at + np.uint64(i)] = samples[i] * window[at + np.uint64(i)] * is_inside
+        _power_spectrum(frame, workspace)
+        for k in range(_BINS):
+            summed[k] = workspace[-1, k] + (summed[k] if centre else 0.0)
+    if not is_whole:
+        return
+    total = running = entropy = 0.0
     for k in range(_STFT_BINS):
         total += summed[k]
-    for band, (low, high) in enumerate(_STFT_BANDS):
-        for k in range(low, high + 1):
-            columns[band] += summed[k] / (total + _TINY)
-    running = 0.0
+    for band in range(len(_STFT_BANDS)):
+        power = 0.0
+        for k in range(_STFT_BANDS[band, 0], _STFT_BANDS[band, 1] + 1):
+            power += summed[k]
+        out[band] = power / (total + _TINY)
+    edge_hz = 0.0
     for k in range(_STFT_BINS):
-        share = summed[k] / (total + frames)
-        columns[-2] -= share * math.log(share + 1e-12)
-        if running < 0.95 * total:
-            columns[-1] = k / 2
+        share = summed[k] / (total + len(signal_uv) // _SECOND + 1)
+        entropy -= share * math.log(share + 1e-12)
+        edge_hz = k / 2 if running < 0.95 * total else edge_hz
         running += summed[k]
-    return columns
+    out[len(_STFT_BANDS)], out[len(_STFT_BANDS) + 1] = entropy, edge_hz
 
 
-@kernel
-def _add_welch_frames(signal_uv: Floats, done: int, ranked: Floats) -> None:
+@in_place_kernel
+def _welch(
+    signal_uv: Floats,
+    fresh: Integers,
+    window: Floats,
+    workspace: Floats,
+    frame: Floats,
+    ranked: Floats,
+    out: Floats,
+) -> None:
     """Keeps each bin's powers in order, so that the median costs nothing at the end."""
-    frame, power = np.empty(_WELCH_FRAME), np.empty(_WELCH_BINS)
-    spare = np.empty(_WELCH_FRAME // 2, np.complex128)
-    for index in range(max(done // 2 - 1, 0), len(signal_uv) // (2 * _SECOND) - 1):
+    for index in range(max(fresh[0] // 8 - 1, 0), fresh[1] // 8 - 1):
         samples = signal_uv[index * 2 * _SECOND :]
-        mean = 0.0
+        total = 0.0
         for i in range(_WELCH_FRAME):
-            mean += samples[i] / _WELCH_FRAME
+            total += samples[i]
         for i in range(_WELCH_FRAME):
-            frame[i] = (samples[i] - mean) * _HAMMING[i]
-        power_spectrum(frame, _WELCH_ROOTS, spare, power)
-        for rank in range(index):
-            for k in range(_WELCH_BINS):
-                held, new = ranked[rank, k], power[k]
-                ranked[rank, k] = held if held < new else new
-                power[k] = new if held < new else held
-        for k in range(_WELCH_BINS):
-            ranked[index, k] = power[k]
-
-
-@kernel
-def _welch_columns(ranked: Floats) -> Floats:
+            frame[i] = (samples[i] - total / _WELCH_FRAME) * window[i]
+        _power_spectrum(frame, workspace)
+        power = workspace[-1]
+        for rank in range(index + 1):
+            row = ranked[rank]
+            for k in range(_BINS):
+                held, new = row[k] if rank < index else np.inf, power[k]
+                row[k], power[k] = (held, new) if held < new else (new, held)
+    if fresh[1] // 4 * _SECOND < len(signal_uv):
+        return
     below, above = ranked[(len(ranked) - 1) // 2], ranked[len(ranked) // 2]
-    columns = np.zeros(len(_WELCH_BANDS))
     total = _TINY
-    for band, (low, high) in enumerate(_WELCH_BANDS):
-        for k in range(low, high):
-            columns[band] += below[k] + above[k] + below[k + 1] + above[k + 1]
-        total += columns[band]
-    for band in range(len(columns)):
-        columns[band] /= total
-    return columns
+    for band in range(len(out)):
+        area = 0.0
+        for k in range(_WELCH_EDGES[band], _WELCH_EDGES[band + 1]):
+            area += below[k] + above[k] + below[k + 1] + above[k + 1]
+        out[band] = area
+        total += area
+    for band in range(len(out)):
+        out[band] /= total
 
 
-@kernel
-def power_spectrum(frame: Floats, roots: Complexes, spare: Complexes, power: Floats) -> None:
-    """The first len(power) bins of |FFT(frame)|². Overwrites `frame`.
+@ordered_kernel
+def _power_spectrum(frame: Floats, workspace: Floats) -> None:
+    """Leaves |DFT|² in the last row, by Goertzel's recursion for many bins at once.
 
-    Sample pairs go through a complex Stockham FFT of half the length, which must be 2^a·5^b.
-    `roots` are the len(frame)-th roots of unity.
+    Even bins need only the sum of the frame's halves, and odd bins their difference. numba has no
+    FFT, and at these lengths this is several times as fast as a call of NumPy's.
     """
-    source, target = frame.view(np.complex128), spare
-    size = len(source)
-    length, stride = size, 1
-    while length > 1:
-        if length % 5 == 0:
-            radix = 5
-            _radix5(source, target, roots, length // 5, stride)
-        else:
-            radix = 2
-            _radix2(source, target, roots, length // 2, stride)
-        source, target = target, source
-        length, stride = length // radix, stride * radix
-    for k in range(len(power)):
-        direct = source[k if k < size else 0]
-        mirror = source[size - k if k else 0].conjugate()
-        odd = (direct - mirror) * roots[k]
-        even = direct + mirror
-        power[k] = 0.25 * ((even.real + odd.imag) ** 2 + (even.imag - odd.real) ** 2)
-
-
-@kernel
-def _radix2(x: Complexes, y: Complexes, roots: Complexes, groups: int, stride: int) -> None:
-    at = np.uint64  # an unsigned index needs no test for wrapping round
-    step = groups * stride
-    for group in range(groups):
-        root = roots[at(2 * group * stride)]
-        for i in range(group * stride, (group + 1) * stride):
-            a, b = x[at(i)], x[at(i + step)]
-            out = i + group * stride
-            y[at(out)] = a + b
-            y[at(out + stride)] = (a - b) * root
-
-
-@kernel
-def _radix5(x: Complexes, y: Complexes, roots: Complexes, groups: int, stride: int) -> None:
-    at = np.uint64
-    step = groups * stride
-    for group in range(groups):
-        turn = 2 * group * stride
-        root1, root2 = roots[at(turn)], roots[at(2 * turn)]
-        root3, root4 = roots[at(3 * turn)], roots[at(4 * turn)]
-        for i in range(group * stride, (group + 1) * stride):
-            a, b, c = x[at(i)], x[at(i + step)], x[at(i + 2 * step)]
-            d, e = x[at(i + 3 * step)], x[at(i + 4 * step)]
-            outer, inner, outer_gap, inner_gap = b + e, c + d, b - e, c - d
-            near = a + _mix(_COS1, outer, _COS2, inner)
-            far = a + _mix(_COS2, outer, _COS1, inner)
-            near_turn = _mix(_SIN1, outer_gap, _SIN2, inner_gap)
-            far_turn = _mix(_SIN2, outer_gap, -_SIN1, inner_gap)
-            near_turn = complex(near_turn.imag, -near_turn.real)
-            far_turn = complex(far_turn.imag, -far_turn.real)
-            out = i + 4 * group * stride
-            y[at(out)] = a + outer + inner
-            y[at(out + stride)] = (near + near_turn) * root1
-            y[at(out + 2 * stride)] = (far + far_turn) * root2
-            y[at(out + 3 * stride)] = (far - far_turn) * root3
-            y[at(out + 4 * stride)] = (near - near_turn) * root4
-
-
-@kernel
-def _mix(p: float, a: complex, q: float, b: complex) -> complex:
-    """p·a + q·b, without promoting p and q to complex."""
-    return complex(p * a.real + q * b.real, p * a.imag + q * b.imag)
+    half, last, before = len(frame) // 2, workspace[2], workspace[3]
+    for parity in range(2):
+        twice_cosine, sign = workspace[parity], 1 - 2 * parity
+        for k in range(_BINS // 2):
+            last[k] = before[k] = 0.0
+        for step in range(half // 4):
+            near, far = frame[4 * step :], frame[half + 4 * step :]
+            x0, x1 = near[0] + sign * far[0], near[1] + sign * far[1]
+            x2, x3 = near[2] + sign * far[2], near[3] + sign * far[3]
+            for k in range(_BINS // 2):
+                c, s = twice_cosine[k], last[k]
+                s0 = x0 - before[k] + c * s
+                s1 = x1 - s + c * s0
+                before[k] = s2 = x2 - s0 + c * s1
+                last[k] = x3 - s1 + c * s2
+        for k in range(_BINS // 2):
+            power = last[k] ** 2 + before[k] ** 2 - twice_cosine[k] * last[k] * before[k]
+            workspace[4, 2 * k + parity] = max(power, 0.0)

@@ -1,5 +1,6 @@
-"""Keep the process's surroundings, its signals and its stderr, from harming a night."""
+"""The process around a night: its signals, its stderr and its memory."""
 
+import importlib
 import logging
 import os
 import signal
@@ -28,6 +29,16 @@ def on_stop_signals(stop: Callable[[], None] | None = None) -> None:
         interrupt_on_console_events()
     elif signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
         signal.signal(signal.SIGHUP, handle)
+
+
+def load_numba_lightly() -> None:
+    """numba imports `scipy.linalg`, of 16 MB, to see if there is a BLAS. No kernel needs one."""
+    if (blas := "scipy.linalg.cython_blas") not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]  # so its import fails at once
+        try:
+            importlib.import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[blas]
 
 
 class _Handover(logging.Handler):

@@ -1,6 +1,7 @@
 """One run of `live`, from the options to the summary."""
 
 import errno
+import gc
 import logging
 import sys
 import time
@@ -43,11 +44,18 @@ _ALSO_NOTED = ("hop", "events", "cue", "cue_delay", "cue_sound", "cue_volume")  
 def run_live(settings: Settings) -> None:
     """Returns when the night is over, or exits if part was lost. Call it from the main thread."""
     process.on_stop_signals()
+    process.load_numba_lightly()
     sys.setswitchinterval(0.001)  # a result must not queue behind an output that is drawing
     with process.background_notices(), ExitStack() as held:
         session = _Session(settings, held)
         is_whole = session.run()
-    if session.outputs.stuck:
+        folder, is_stuck = session.folder_to_report, bool(session.outputs.stuck)
+        del session
+        if folder:
+            process.on_stop_signals()
+            gc.collect()  # the night's buffers and its model make room for matplotlib
+            write_morning_report(folder)
+    if is_stuck:
         process.exit_at_once()
     process.forget_broken_streams()
     if not is_whole:
@@ -69,6 +77,7 @@ class _Session:
         self.outputs = Outputs()
         self._losses = Losses(self.outputs)
         self._night: NightInfo | None = None
+        self.folder_to_report: Path | None = None
 
     def run(self) -> bool:
         """False if part of the night was lost."""
@@ -91,9 +100,8 @@ class _Session:
         for caution in cautions(staging, acquisition):
             logger.info("%s", caution)
         folder = self._losses.write_down()
-        if folder is not None and (staging.tally.stages or self._resumed):
-            process.on_stop_signals()
-            write_morning_report(folder)
+        if staging.tally.stages or self._resumed:
+            self.folder_to_report = folder
         return not losses
 
     def _prepare(self) -> tuple[Staging, Source]:

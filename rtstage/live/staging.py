@@ -138,6 +138,8 @@ class Staging:
                 latency_ms = (clock_s() - received_s) * 1000
                 result = replace(result, latency_ms=latency_ms, measured_s=measured_s)
                 results.append(self._timed(result, drift_s))
+        if results and self.outlets:
+            self.outlets.let_through()
         self._outputs.send("samples", self._position, samples_uv, segment.poor_contact)
         self._position += len(samples_uv)
         self.tally.count_samples(samples_uv)

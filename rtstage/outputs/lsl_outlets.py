@@ -13,6 +13,7 @@ from rtstage.core.cue import Cue
 from rtstage.core.result import Event, Result
 
 _FEATURES = [name for name in SECOND.names or () if name != "ar"]
+_SENDING_S = 0.0005
 _LINGER_S = 0.3  # closing an outlet discards what it has not yet sent
 
 
@@ -61,6 +62,11 @@ class LslOutlets:
         prefix = "provisional-" if result.provisional else ""
         self._outlets[f"{prefix}stages"].push_sample([result.stage])
         self._outlets[f"{prefix}probabilities"].push_sample(list(result.probabilities.values()))
+
+    def let_through(self) -> None:
+        """liblsl sends from threads of its own, which would wait for the core that this one has."""
+        if self._outlets["stages"].have_consumers():
+            time.sleep(_SENDING_S)
 
     def seconds(self, seconds: Seconds) -> None:
         if len(seconds) and "features" in self._outlets:

@@ -132,7 +132,10 @@ def _spectrogram(axes: Axes, night: ReportedNight) -> None:
     )
     if _width_in(axes) > PHONE_WIDTH_IN + 1:
         strip = axes.inset_axes((1.008, 0, 0.009, 1))
-        axes.figure.colorbar(image, strip, ticks=MaxNLocator(5), label="dB re 1 µV²/Hz")
+        # In 40 bands it is drawn as shapes. More would be rasterised, on a canvas of 20 MB.
+        bands = np.linspace(*image.get_clim(), 41)
+        bar = axes.figure.colorbar(image, strip, boundaries=bands, ticks=MaxNLocator(5))
+        bar.set_label("dB re 1 µV²/Hz")
         strip.tick_params(length=0)
 
 

@@ -1,6 +1,7 @@
 """Parts of a self-contained HTML page. Whatever is not `Html` already is escaped."""
 
 import base64
+import gc
 import html
 import io
 from collections.abc import Callable, Iterable, Sequence
@@ -54,7 +55,7 @@ def tag(name: str, /, *children: object, **attributes: object) -> Html:
     """For example ``tag("p", text, class_="note")``."""
     pairs = "".join(f' {key.rstrip("_")}="{escape(value)}"' for key, value in attributes.items())
     closing = "" if name in ("img", "link", "meta", "source") else f"</{name}>"
-    return Html(f"<{name}{pairs}>{''.join(map(escape, children))}{closing}")
+    return Html("".join([f"<{name}", pairs, ">", *map(escape, children), closing]))
 
 
 def section(title: str, *children: object) -> Html:
@@ -90,14 +91,16 @@ def chart(
     return tag("figure", tag("picture", *variants, image), class_="scrolls")
 
 
-def _picture(draw: Callable[[Figure], None], size_in: tuple[float, float]) -> str:
+def _picture(draw: Callable[[Figure], None], size_in: tuple[float, float]) -> Html:
     """As a data URL, in the page's style whatever the user's matplotlibrc says."""
     picture = io.BytesIO()
     with matplotlib.style.context(["default", _CHART_STYLE]):
         figure = Figure(figsize=size_in, layout="constrained")
         draw(figure)
         figure.savefig(picture, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    del figure
+    gc.collect()  # a figure is megabytes of cycles, and `live` draws with little memory to spare
+    return Html(f"data:image/svg+xml;base64,{base64.b64encode(picture.getbuffer()).decode()}")
 
 
 def check_page_target(target: Path, *, inputs: Iterable[Path] = ()) -> None:
@@ -118,6 +121,7 @@ def write_page(target: Path, title: str, *body: object) -> None:
         tag("title", title),
         tag("style", Html(style)),
     )
-    document = tag("html", head, tag("body", tag("main", *body)), lang="en")
-    with atomic_write(target) as partial:
-        partial.write_text(f"<!doctype html>\n{document}\n", encoding="utf-8")
+    with atomic_write(target) as partial, partial.open("w", encoding="utf-8") as page:
+        page.write(f'<!doctype html>\n<html lang="en">{head}<body><main>')
+        page.writelines(map(escape, body))  # a part at a time, since pictures are megabytes
+        page.write("</main></body></html>\n")

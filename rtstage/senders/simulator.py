@@ -30,14 +30,17 @@ def simulate_night(
     *, seed: int = 0, rate_hz: float = 256, hours: float = 8, stages: Sequence[str] | None = None
 ) -> SimulatedNight:
     """EEG for `stages`, 30 s each, or else for `hours` of sleep cycles."""
-    random = np.random.default_rng(seed)
+    random, waxing = np.random.default_rng(seed), np.random.default_rng([seed, 1])
     if stages is None:
         stages = _sleep_cycles(random, round(hours * 3600 / EPOCH_SECONDS))
     fade = np.sin(np.linspace(0, np.pi / 2, round(rate_hz)))
     length = math.ceil(EPOCH_SECONDS * rate_hz) + len(fade)
     samples = np.zeros(math.ceil(len(stages) * EPOCH_SECONDS * rate_hz) + 2 * len(fade))
     for epoch, stage in enumerate(stages):
-        piece = _background(random, stage, length, rate_hz)
+        # Real EEG waxes and wanes. Without that it is taken for noise.
+        knots = waxing.normal(0, 0.2, EPOCH_SECONDS // 2)
+        swell = np.exp(np.interp(np.linspace(0, len(knots) - 1, length), range(len(knots)), knots))
+        piece = swell * _background(random, stage, length, rate_hz)
         for waveform, count in _WAVEFORMS[stage]:
             for _ in range(random.poisson(count)):
                 wave = waveform(random, rate_hz)

@@ -23,8 +23,9 @@ _SHRINKAGE = 0.02
 class FittedContext(NamedTuple):
     part: Part
     names: list[str]
-    log_powers: LogPower
+    log_power: LogPower
     augmentation: Augmentation
+    is_power: Floats  # 1 for each column that the gain moves
 
 
 def suits_context(column: str) -> bool:
@@ -37,7 +38,7 @@ def fit_context(
     nights: list[LabelledNight], columns: Sequence[str], classes: tuple[str, ...]
 ) -> FittedContext:
     count = len(columns)
-    arrays, is_power = _fit_log_power(nights, columns)
+    arrays, is_power = fit_log_power(nights, columns)
     to_log_power = LogPower(Part("context", arrays), count)
     scored = [
         LabelledNight(to_log_power.of(rows)[labels >= 0], labels[labels >= 0])
@@ -72,10 +73,44 @@ def fit_context(
         "spread": np.median(deviations, axis=0) + 1e-3,
     }
     names = output_names(list(columns), list(contrasts), len(axes), classes)
-    return FittedContext(Part("context", arrays), names, to_log_power, augmentation)
+    return FittedContext(Part("context", arrays), names, to_log_power, augmentation, is_power)
 
 
-def _fit_log_power(
+def level_weights(columns: Sequence[str], is_power: Floats) -> Floats:
+    """The weighting that gives the 3-12 Hz level; without those columns, the mean log power."""
+    anchors = np.isin(columns, _ANCHOR_COLUMNS) * 1.0
+    weights = anchors if anchors.any() else is_power
+    return np.asarray(weights / max(weights.sum(), 1))
+
+
+def steady_part(
+    context: FittedContext,
+    nights: list[LabelledNight],
+    columns: Sequence[str],
+    level_offsets: tuple[float, float],
+) -> Part:
+    """`level_offsets` bound a night's mean level, from that of these nights.
+
+    The steady level is the level, less as much of it as the shape foretells within a night.
+    """
+    rng, level = np.random.default_rng(0), level_weights(columns, context.is_power)
+    changed = [
+        context.augmentation.augment(context.log_power.of(n.rows), rng)
+        for n in nights
+        if len(n.rows)
+    ]
+    centred = np.concatenate([rows - rows.mean(axis=0) for rows in changed])
+    to_shape = np.eye(len(columns)) - np.outer(level, context.is_power)
+    shapes = centred @ to_shape
+    ridge = 0.01 * len(shapes) * np.eye(len(columns))
+    foretold = np.linalg.solve(shapes.T @ shapes + ridge, shapes.T @ centred @ level)
+    levels = np.array([level, level - to_shape @ foretold])
+    usual = np.mean([(context.log_power.of(n.rows) @ level).mean() for n in nights if len(n.rows)])
+    own = {"levels": levels, "level_range": usual + level_offsets, "is_power": context.is_power}
+    return Part("steady_context", {**context.part.arrays, **own})
+
+
+def fit_log_power(
     nights: list[LabelledNight], columns: Sequence[str]
 ) -> tuple[dict[str, Floats], Floats]:
     """Logarithms, with band shares turned into powers by way of the 3-12 Hz wavelet levels."""

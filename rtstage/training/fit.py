@@ -5,8 +5,9 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from rtstage.classify.model import Model, build_step
-from rtstage.core.arrays import Floats
+from rtstage.classify.blend import blend, branch
+from rtstage.classify.chain import run_steps
+from rtstage.classify.model import Model
 from rtstage.core.errors import InputError
 from rtstage.core.registry import load
 from rtstage.core.stages import CLASSES
@@ -17,13 +18,16 @@ from rtstage.features.sets import STANDARD_SETS, columns_of, sets_of
 from rtstage.files.tables import FeatureTable
 from rtstage.training import agreement
 from rtstage.training.context import fit_context, suits_context
-from rtstage.training.recipes import CLASSIFIERS, SMOOTHERS, TRANSFORMS, Recipe
-from rtstage.training.samples import LabelledNight, Samples, balanced
+from rtstage.training.neighbours import fit_knn
+from rtstage.training.recipes import CLASSIFIERS, SMOOTHERS, TRANSFORMS, WHOLE_CLASSIFIERS, Recipe
+from rtstage.training.samples import LabelledNight, Samples, balanced, gather
+from rtstage.training.transforms import fit_scale
 
 _MAX_ROWS = 240_000
 _CALIBRATION_ROWS = 40_000
 _CALIBRATION_PEOPLE = 8  # with fewer, the people set aside would say too little
 _MIN_EPOCHS = 20
+_FEW_NIGHTS, _PLAIN_SHARE = 3, 0.65
 
 
 def fit_model(
@@ -53,6 +57,8 @@ def fit_model(
         ]
     progress(f"fitting the {recipe.classifier} classifier")
     parts = _fit_steps(nights, columns, classes, recipe, seed, _MAX_ROWS)
+    if recipe.context and len(nights) <= _FEW_NIGHTS:
+        parts = [_beside_a_plain_knn(parts, gather(nights, columns, classes, seed))]
     weights = np.array([recipe.class_weights.get(name, 1.0) for name in classes])
     parts.append(load(SMOOTHERS[recipe.smoother])([n.labels for n in nights], weights, held_out))
     metadata = {
@@ -115,14 +121,6 @@ def scored_nights(
     return nights
 
 
-def run_steps(parts: Sequence[Part], rows: Floats) -> Floats:
-    """One night's rows through these steps."""
-    for part in parts:
-        step = build_step(part, rows.shape[1])
-        rows = step.apply(rows, step.new_state())
-    return rows
-
-
 def _shared_columns(tables: Sequence[FeatureTable], recipe: Recipe) -> list[str]:
     """The context can fill in a column that is empty in some tables; nothing else can."""
     filled = [
@@ -159,6 +157,11 @@ def _fit_steps(
     seed: int,
     max_rows: int,
 ) -> list[Part]:
+    if recipe.classifier in WHOLE_CLASSIFIERS:
+        whole: list[Part] = load(WHOLE_CLASSIFIERS[recipe.classifier])(
+            nights, columns, classes, seed
+        )
+        return whole
     parts, names = [], columns
     if recipe.context:
         context, names, nights = _with_context(nights, columns, classes, seed, max_rows)
@@ -174,18 +177,14 @@ def _fit_steps(
     return [*parts, load(CLASSIFIERS[recipe.classifier])(samples).part]
 
 
-def gather(
-    nights: list[LabelledNight], names: list[str], classes: tuple[str, ...], seed: int
-) -> Samples:
-    scored = [LabelledNight(rows[labels >= 0], labels[labels >= 0]) for rows, labels in nights]
-    return Samples(
-        rows=np.concatenate([night.rows for night in scored]),
-        labels=np.concatenate([night.labels for night in scored]),
-        names=names,
-        lengths=[len(night.labels) for night in scored if len(night.labels)],
-        classes=classes,
-        seed=seed,
-    )
+def _beside_a_plain_knn(parts: list[Part], samples: Samples) -> Part:
+    """From a night or two the context learns those nights' own course, which the next will lack."""
+    whole = np.flatnonzero(np.isfinite(samples.rows).all(axis=0))
+    samples = replace(samples, rows=samples.rows[:, whole])
+    scale = fit_scale(samples).part
+    knn = fit_knn(replace(samples, rows=run_steps([scale], samples.rows))).part
+    fitted, plain = branch(range(len(samples.names)), parts), branch(whole.tolist(), [scale, knn])
+    return blend(fitted, plain, _PLAIN_SHARE, np.ones(len(samples.classes)))
 
 
 def _with_context(
@@ -206,7 +205,7 @@ def _with_context(
         if not len(labels):
             continue
         for variant, share in fitted.augmentation.variants(
-            LabelledNight(fitted.log_powers.of(rows), labels), rng
+            LabelledNight(fitted.log_power.of(rows), labels), rng
         ):
             # A night's first epochs are few, and look unlike the rest: they have no context yet.
             emphasis = 1 + 6 / (1 + np.arange(len(variant.labels)))

@@ -5,20 +5,29 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from rtstage.classify.chain import merge_matrix
 from rtstage.classify.model import Model, load_model
 from rtstage.core.errors import InputError
+from rtstage.core.registry import load
 from rtstage.features.sets import columns_of, sets_of
 from rtstage.files.tables import FeatureTable, read_feature_table
-from rtstage.training.adapt import adapt_model
+from rtstage.training.adapt import VOTER_SETS, adapt_model
 from rtstage.training.data.extract import USUAL_EPOCH_SECONDS, check_epoch_seconds, parse_sets
 from rtstage.training.data.night_files import NightFiles
 from rtstage.training.fit import classes_for, fit_model
 from rtstage.training.options import Choices
-from rtstage.training.recipes import CLASSIFIERS, RECIPES, SMOOTHERS, TRANSFORMS, Recipe
+from rtstage.training.recipes import (
+    CLASSIFIERS,
+    RECIPES,
+    SMOOTHERS,
+    TRANSFORMS,
+    WHOLE_CLASSIFIERS,
+    Recipe,
+)
 
 logger = logging.getLogger(__name__)
 
-_PLAIN_RECIPES = ("forest", "boosted", "knn")  # each is its classifier at its best
+_PLAIN_RECIPES = ("forest", "recurrent", "boosted", "knn")  # each is its classifier at its best
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,11 @@ class Plan:
         self._basis: Model | Recipe
         if choices.adapt is not None:
             self._basis = _base_model(choices.adapt, choices)
-            self.needs = Needs.of(self._basis, self._basis.classes)
+            needs = Needs.of(self._basis, self._basis.classes)
+            sets = tuple(dict.fromkeys(needs.sets + VOTER_SETS))
+            self.needs = replace(
+                needs, sets=sets, classes=merge_matrix(self._basis, choices.classes)[0]
+            )
             self.name = f"{self._basis.name}, adapted"
             return
         self.name, self._basis = _recipe(choices)
@@ -61,6 +74,10 @@ class Plan:
         epoch_seconds = _epoch_of_tables(nights) if choices.epoch is None else choices.epoch
         check_epoch_seconds(epoch_seconds)
         self.needs = Needs(self._basis.features, (), epoch_seconds, classes)
+
+    @property
+    def base(self) -> Model | None:
+        return self._basis if isinstance(self._basis, Model) else None
 
     def review(self, tables: Sequence[FeatureTable]) -> None:
         """Say, before any fitting, what these tables cannot give."""
@@ -98,7 +115,6 @@ def _base_model(name: str, choices: Choices) -> Model:
     model = load_model(name)
     fixed = choices.given("recipe", "features", "transforms", "classifier", "smoother")
     fixed += ["--epoch"] * (choices.epoch not in (None, model.epoch_seconds))
-    fixed += ["--classes"] * (choices.classes not in (None, len(model.classes)))
     if fixed:
         raise InputError(f"--adapt keeps the design of {name}, so it cannot go with {fixed[0]}.")
     return model
@@ -124,13 +140,20 @@ def _recipe(choices: Choices) -> tuple[str, Recipe]:
         recipe = replace(recipe, context="context" in steps, transforms=later)
         words.append(f"transforms {','.join(steps) or 'none'}")
     if choices.classifier is not None and choices.classifier != recipe.classifier:
-        _check_name("classifier", choices.classifier, CLASSIFIERS)
+        _check_name("classifier", choices.classifier, CLASSIFIERS | WHOLE_CLASSIFIERS)
         recipe = replace(recipe, classifier=choices.classifier)
         words.append(f"classifier {choices.classifier}")
     if choices.smoother is not None:
         _check_name("smoother", choices.smoother, SMOOTHERS)
         recipe = replace(recipe, smoother=choices.smoother)
         words.append(f"smoother {choices.smoother}")
+    if recipe.classifier in WHOLE_CLASSIFIERS:
+        if recipe.transforms or not recipe.context:
+            raise InputError(
+                f"The {recipe.classifier} classifier has its own transforms. Use --recipe "
+                f"{recipe.classifier}, without --transforms."
+            )
+        load(WHOLE_CLASSIFIERS[recipe.classifier])  # a missing library is named before any work
     return ", ".join(words), recipe
 
 

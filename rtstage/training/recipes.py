@@ -27,7 +27,10 @@ CLASSIFIERS = {
     "rules": "published.goncalves.fit.fit_rules",
     "kmeans": "published.goncalves.fit.fit_kmeans",
 }
+# These draw variants of the nights for themselves, and give every step but the smoother.
+WHOLE_CLASSIFIERS = {"recurrent": "training.recurrent.fit_recurrent"}
 SMOOTHERS = {
+    "light-forward": "training.smoothers.fit_light_forward",
     "forward": "training.smoothers.fit_forward",
     "median": "published.sousa.fit.fit_median",
     "none": "training.smoothers.fit_unsmoothed",
@@ -45,6 +48,7 @@ class Recipe:
     balanced: bool = False  # undersample the commoner classes for the classifier
 
 
+_DEEP = ("N3", "S3", "S4", "DEEP")
 _SIGNAL_SETS = tuple(name for name in STANDARD_SETS if name != "quality")
 _FOREST = Recipe(
     _SIGNAL_SETS,
@@ -52,11 +56,18 @@ _FOREST = Recipe(
     context=True,
     transforms=("added-axes",),
     # On unfamiliar hardware, doubt drains towards N2, the commonest stage.
-    class_weights={"W": 1.3, "N1": 1.2, "S1": 1.2} | dict.fromkeys(("N3", "S3", "S4", "DEEP"), 1.5),
+    class_weights={"W": 1.3, "N1": 1.2, "S1": 1.2} | dict.fromkeys(_DEEP, 1.5),
 )
 _TIME_AR_CWT = ("time", "yule", "cwt")
 
 RECIPES = {
+    "recurrent": Recipe(
+        _SIGNAL_SETS,
+        "recurrent",
+        context=True,
+        smoother="light-forward",
+        class_weights={"W": 1.3, "N1": 1.2, "S1": 1.2} | dict.fromkeys(_DEEP, 0.9),
+    ),
     "forest": _FOREST,
     "boosted": replace(_FOREST, classifier="boosted"),
     "knn": replace(_FOREST, classifier="knn", transforms=("discriminant-space",)),

@@ -72,3 +72,17 @@ def _thinned(samples: Samples, counts: Labels) -> Samples:
     nights = np.split(kept, np.cumsum(samples.lengths)[:-1])
     lengths = [int(night.sum()) for night in nights if night.any()]
     return replace(samples, rows=samples.rows[kept], labels=samples.labels[kept], lengths=lengths)
+
+
+def gather(
+    nights: list[LabelledNight], names: list[str], classes: tuple[str, ...], seed: int
+) -> Samples:
+    scored = [LabelledNight(rows[labels >= 0], labels[labels >= 0]) for rows, labels in nights]
+    return Samples(
+        rows=np.concatenate([night.rows for night in scored]),
+        labels=np.concatenate([night.labels for night in scored]),
+        names=names,
+        lengths=[len(night.labels) for night in scored if len(night.labels)],
+        classes=classes,
+        seed=seed,
+    )

@@ -11,6 +11,8 @@ from rtstage.training.samples import LabelledNight, Labels, count_transitions, t
 # The classifier already sees the recent past, so the scorers' own transitions would over-smooth.
 _TRANSITION_POWER = 0.2
 _PRIOR_POWER = 0.24
+_LIGHT_POWER = 0.05
+_LIGHT_INVERSE_TEMPERATURE = 1.1  # a mean of several voters is a little too unsure
 _FLOOR = 1e-3
 
 
@@ -45,6 +47,20 @@ def fit_forward(
     if not held_out:
         return part(1.0)
     return part(scipy.optimize.minimize_scalar(log_loss, args=(held_out,), bounds=(0.3, 2)).x)
+
+
+def fit_light_forward(
+    hypnograms: list[Labels], class_weights: Floats, held_out: list[LabelledNight] | None
+) -> Part:
+    """For a classifier with a memory of its own, whose output is a posterior already."""
+    arrays = {
+        "transitions": temper(count_transitions(hypnograms, len(class_weights)), _LIGHT_POWER),
+        "initial": np.full(len(class_weights), 1 / len(class_weights)),
+        "weights": class_weights,
+        "sharpness": np.array(_LIGHT_INVERSE_TEMPERATURE),
+        "floor": np.array(_FLOOR),
+    }
+    return Part("forward", arrays)
 
 
 def fit_unsmoothed(

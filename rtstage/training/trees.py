@@ -23,11 +23,11 @@ _HALF_PRECISION_LEAVES = 100_000  # above this, size matters more than the fourt
 _NEVER = -30.0  # the score of a class that was not in the training data
 
 
-def fit_forest(samples: Samples) -> Fitted:
+def fit_forest(samples: Samples, *, trees: int = _TREES, leaf: int = 5) -> Fitted:
     rows = min(len(samples.rows), _ROWS_PER_TREE)
     forest = RandomForestClassifier(
-        _TREES,
-        min_samples_leaf=3 if rows < _ROWS_PER_TREE // 3 else 5,
+        trees,
+        min_samples_leaf=3 if rows < _ROWS_PER_TREE // 3 else leaf,
         max_features=min(_COLUMNS_PER_SPLIT, math.ceil(samples.rows.shape[1] / 3)),
         max_samples=rows,
         random_state=samples.seed,

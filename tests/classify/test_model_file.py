@@ -42,7 +42,7 @@ def test_a_bundled_model_is_small_carded_and_trained_on_sleep_edf_alone(name):
 
 
 def test_a_missing_model_lists_the_bundled_ones():
-    with pytest.raises(InputError, match=r"default, knn"):
+    with pytest.raises(InputError, match=r"default, forest, knn"):
         load_model("best")
 
 

@@ -63,7 +63,7 @@ def test_a_classifier_alone_chooses_its_recipe(choices, name):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ("--recipe best", "Choose from: forest"),
+        ("--recipe best", "Choose from: recurrent, forest"),
         ("--classifier best", "no classifier"),
         ("--smoother best", "no smoother"),
         ("--transforms pca,context", "name it first"),

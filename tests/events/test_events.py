@@ -11,12 +11,11 @@ from rtstage.core.result import Event, Result
 from rtstage.events.detector import EventDetector
 from rtstage.events.recording import EventLog
 from rtstage.events.staged import EVENT_TYPES, fitting, slow_wave_shares
-from rtstage.features.epochs import Epochs
 from rtstage.features.front_end import FrontEnd
 from rtstage.features.sets import columns_of
 from rtstage.files.recordings.formats import open_recording
 from rtstage.senders.simulator import simulate_night
-from rtstage.stager import TappedStager
+from rtstage.stager import EpochLoop, TappedStager
 
 RATE = 200
 AT_S = 70.3
@@ -67,6 +66,7 @@ def summary(events):
 def busy_night():
     stages = ["N2", "N2", "W", "N3", "REM", "N2"]
     samples = simulate_night(seed=3, rate_hz=RATE, stages=stages).samples_uv
+    samples = injected(2 * WAVES["eye_movement"], 80, samples)
     return injected(tone(22, 30, 5), 160, injected(tone(22, 30, 5), 40, samples))
 
 
@@ -200,11 +200,9 @@ def test_events_fit_the_stages_where_they_belong():
 def test_the_feature_set_counts_what_ended_in_the_epoch(step_s):
     samples = injected(np.tile(WAVES["slow_wave"], 6), 40, injected(WAVES["spindle"]))
     columns = columns_of(["events"])
-    epochs, rows = Epochs(columns, 30), []
-    for number, block in enumerate(blocks(samples[: 90 * RATE], step_s), 1):
-        epochs.add(block)
-        if number * step_s % 30 == 0:
-            rows.append(dict(zip(columns, epochs.latest().row, strict=True)))
+    loop, chunks = EpochLoop(RATE, columns, 30), samples[: 90 * RATE].reshape(int(90 / step_s), -1)
+    windows = (window for chunk in chunks for window in loop.push(chunk, False))
+    rows = [dict(zip(columns, loop.row, strict=True)) for _ in windows]
     assert [row["events_spindle_count"] for row in rows] == [0, 0, 1]
     assert [row["events_slow_wave_count"] for row in rows] == [0, 6, 0]
     assert rows[1]["events_slow_wave_share"] == pytest.approx(0.2, abs=0.02)

@@ -70,11 +70,17 @@ def test_the_parity_epoch_gives_its_published_row(data):
 @pytest.mark.parametrize("name", ["stft", "welch"])
 @pytest.mark.parametrize("seconds", LENGTHS)
 def test_work_done_second_by_second_gives_the_same_columns(name, seconds):
-    feature_set = set_class(name)(seconds)
+    so_far, fresh, out = (
+        np.zeros(100 * seconds),
+        np.zeros(2, np.int64),
+        np.zeros(len(set_class(name).names)),
+    )
+    call = set_class(name)(seconds).call(so_far, None, fresh, out)
     for x in (eeg(seconds)[::-1].copy(), eeg(seconds)):
-        for done in range(seconds):
-            feature_set.prepare(x[: 100 * (done + 1)], done)
-        np.testing.assert_array_equal(feature_set.finish(x, None), columns(name, x))
+        for done in range(4 * seconds):
+            so_far[: 25 * (done + 1)], fresh[:] = x[: 25 * (done + 1)], (done, done + 1)
+            call()
+        np.testing.assert_array_equal(out, columns(name, x))
 
 
 @pytest.mark.parametrize("name", STANDARD_SETS)

@@ -3,22 +3,23 @@ import pytest
 
 from rtstage.classify.model import load_model
 from rtstage.features.context import output_names
-from rtstage.features.epochs import Epochs
-from rtstage.features.front_end import FrontEnd
 from rtstage.senders.simulator import simulate_night
+from rtstage.stager import EpochLoop
 
 
 @pytest.fixture(scope="module")
 def model():
-    return load_model("default")
+    return load_model("forest")
 
 
 def rows_of(model):
-    front_end, epochs, rows = FrontEnd(100), Epochs(model.columns, 30), []
-    for samples in simulate_night(rate_hz=100, hours=1).samples_uv[:360_000].reshape(-1, 3000):
-        epochs.add(front_end.push(samples))
-        rows.append(epochs.latest().row)
-    return np.array(rows)
+    loop, samples = (
+        EpochLoop(100, model.columns, 30),
+        simulate_night(rate_hz=100, hours=1).samples_uv,
+    )
+    return np.array(
+        [loop.row.copy() for _, window in loop.push(samples, False) if not window.verdict]
+    )
 
 
 def context_of(model, rows):
@@ -32,10 +33,23 @@ def test_a_table_at_once_equals_epoch_by_epoch(model):
     np.testing.assert_array_equal(one_by_one, context_of(model, rows))
 
 
+def at_gain(model, rows, gain):
+    return rows * [gain**2 if c.endswith(("variance", "activity")) else 1 for c in model.columns]
+
+
 def test_the_gain_cancels(model):
     rows = rows_of(model)
-    louder = rows * [16 if c.endswith(("variance", "activity")) else 1 for c in model.columns]
+    louder = at_gain(model, rows, 4)
     np.testing.assert_allclose(context_of(model, louder), context_of(model, rows), atol=1e-3)
+
+
+def test_far_from_the_usual_gain_the_level_is_no_hint():
+    model = load_model("default")
+    quiet, loud, louder = (
+        context_of(model, at_gain(model, rows_of(model), g)) for g in (1, 20, 80)
+    )
+    np.testing.assert_allclose(louder, loud, atol=1e-3)
+    assert np.abs(loud - quiet).max() > 0.1
 
 
 def test_a_wild_epoch_is_soon_forgotten(model):

@@ -17,13 +17,13 @@ from sklearn.preprocessing import MinMaxScaler, QuantileTransformer, StandardSca
 from sklearn.svm import SVC
 
 from rtstage import InputError
+from rtstage.classify.chain import run_steps
 from rtstage.classify.model import build_step
 from rtstage.core.registry import load
 from rtstage.core.stages import CLASSES
 from rtstage.core.step import Part
 from rtstage.features.sets import columns_of
 from rtstage.published.sofroniev.fit import baum_welch
-from rtstage.training.fit import run_steps
 from rtstage.training.recipes import CLASSIFIERS, SMOOTHERS, TRANSFORMS
 from rtstage.training.samples import Samples, balanced
 

@@ -26,6 +26,12 @@ PUBLISHED = [name for name in RECIPES if not RECIPES[name].context]
 SETS = (*dict.fromkeys(s for name in PUBLISHED for s in RECIPES[name].features), "events")
 
 
+@pytest.fixture(autouse=True)
+def _extras(request):
+    if "gaussian-hmm" in request.node.name:
+        pytest.importorskip("hmmlearn")
+
+
 def extract(samples_uv, stages, sets=SETS, epoch_seconds=30):
     spans = [(30 * epoch, 30 * epoch + 30, stage) for epoch, stage in enumerate(stages)]
     return extract_table(
@@ -90,8 +96,9 @@ def test_ar_profile_names_each_second_in_its_place(tmp_path):
     rng = np.random.default_rng(0)
 
     def rhythm(hz, seconds):
-        wave = 30 * np.sin(2 * np.pi * hz * np.arange(seconds * RATE) / RATE)
-        return wave + rng.normal(0, 3, len(wave))
+        time_s = np.arange(seconds * RATE) / RATE
+        swell = 1 + 0.3 * np.sin(time_s)  # a steady tone would be ART
+        return swell * (30 * np.sin(2 * np.pi * hz * time_s) + rng.normal(0, 8, len(time_s)))
 
     rhythms_hz = {"W": 10, "N1": 6, "N2": 13.5, "N3": 2}
     night = np.concatenate([rhythm(hz, 120) for hz in rhythms_hz.values()])

@@ -1,16 +1,22 @@
 import io
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import softmax
 
 from rtstage import InputError
+from rtstage.classify.chain import run_steps
 from rtstage.classify.model import load_model
 from rtstage.core.stages import CLASSES
+from rtstage.core.step import Part
 from rtstage.files.tables import read_feature_table
 from rtstage.training import fit
 from rtstage.training.adapt import adapt_model
 from rtstage.training.evaluation.scored import predict
+from rtstage.training.options import Choices
+from rtstage.training.plan import Plan
 from rtstage.training.recipes import RECIPES
 
 
@@ -62,6 +68,54 @@ def test_adapting_leaves_alone_a_stage_that_the_nights_lack(tables):
     )
     np.testing.assert_array_equal(after[:, 4], before[:, 4])
     assert np.abs(after - before).max() > 0.05
+
+
+@pytest.fixture
+def network(monkeypatch):
+    pytest.importorskip("optax")
+    from rtstage.training import network, recurrent
+
+    monkeypatch.setattr(recurrent, "_FOREST_ROWS", 3000)
+    monkeypatch.setattr(network, "_LANES", 8)
+    return network
+
+
+def test_the_fitted_networks_give_in_numba_what_they_gave_in_jax(network):
+    rng = np.random.default_rng(0)
+
+    def draw():
+        rows = rng.normal(size=(50, 4)).astype("f4")
+        labels = (np.roll(rows[:, 0], 1) > 0).astype(int)  # only a memory can know
+        return network.Run(rows, labels, np.ones(50, "f4"), np.arange(50) > 0)
+
+    layers = network.fit_networks(draw, np.eye(4, dtype="f4")[None], 2, updates=150, seed=0)
+    run = draw()
+    part = Part("recurrent", layers | {"columns": np.arange(4), "centre": np.zeros(4)})
+    ours = run_steps([part], run.rows.astype(float))
+
+    one = {name: layer[0] for name, layer in layers.items()}
+    batch = network.Run(*(field[:, None] for field in run))
+    scores, _ = network.forward(one, np.zeros((1, 64), "f4"), batch, np.ones((50, 1, 128), "f4"))
+    np.testing.assert_allclose(ours, softmax(np.array(scores[:, 0]), axis=1), atol=1e-5)
+    assert np.mean(ours.argmax(axis=1) == run.labels) > 0.85
+
+
+def test_the_recurrent_recipe_stages_other_people_and_survives_the_file(
+    tables, tmp_path, network
+):
+    (tmp_path / "m.npz").write_bytes(stored(fit.fit_model(tables[:6], RECIPES["recurrent"])))
+    model = load_model(tmp_path / "m.npz")
+    assert np.mean([accuracy(model, table) for table in tables[9:]]) > 0.65
+
+
+def test_without_jax_the_recurrent_recipe_names_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "jax", None)
+    for name in ("network", "recurrent"):
+        monkeypatch.delitem(sys.modules, f"rtstage.training.{name}", raising=False)
+        monkeypatch.delattr(f"rtstage.training.{name}", raising=False)
+    with pytest.raises(InputError, match="pip install jax optax"):
+        Plan(Choices(recipe="recurrent"), [])
+    assert Plan(Choices(), []).name == "recipe forest"
 
 
 def test_one_stage_is_too_little_to_learn_from(tables):

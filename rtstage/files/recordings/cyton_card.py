@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from rtstage.core.arrays import Integers
 from rtstage.core.channels import choose_channel
 from rtstage.files.recordings.signal import Signal
 from rtstage.files.recordings.timestamps import Spool, steady_signal
@@ -27,8 +28,6 @@ _FOOTER = re.compile(rb"%SamplingFreq:\s*([0-9A-F]+)|%Totaltime", re.IGNORECASE)
 _DIGITS = np.array(
     [int(c, 16) if c in "0123456789ABCDEFabcdef" else -1 for c in map(chr, range(256))]
 )
-
-Integers = NDArray[np.int64]
 
 
 def card_labels(path: Path) -> list[str]:

@@ -21,14 +21,6 @@ def in_batches(rows: Floats) -> list[Floats]:
     return np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE))
 
 
-def take_indices(part: Part, name: str, length: int, limit: int, *, lowest: int = 0) -> Indices:
-    """Indices under `limit`."""
-    indices = part.take(name, length, dtype=np.intp)
-    if ((indices < lowest) | (indices >= limit)).any():
-        raise ValueError(f'its {part.kind} has a bad "{name}"')
-    return indices
-
-
 class Decider(Step):
     """It only names a class, and reports what the scorer said of such epochs in training."""
 
@@ -54,9 +46,9 @@ class Nearest(Decider):
 
     def __init__(self, part: Part, inputs: int) -> None:
         super().__init__(part, inputs)
-        self._columns = take_indices(part, "columns", -1, inputs)
+        self._columns = part.take_indices("columns", -1, inputs)
         self._centres = part.take("centres", -1, len(self._columns))
-        self._labels = take_indices(part, "labels", len(self._centres), self.outputs)
+        self._labels = part.take_indices("labels", len(self._centres), self.outputs)
         if not len(self._centres):
             raise ValueError("it has no centres")
 

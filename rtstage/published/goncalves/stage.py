@@ -14,7 +14,7 @@ from rtstage.published.common.conditioning import (
     resampled,
     spectrogram,
 )
-from rtstage.published.common.steps import Decider, Indices, take_indices
+from rtstage.published.common.steps import Decider, Indices
 
 _EYE_HZ, _MUSCLE_HZ = (0.5, 4), (30, 45)
 _THETA_HZ = (4, 8)
@@ -68,8 +68,8 @@ class Rules(Decider):
 
     def __init__(self, part: Part, inputs: int) -> None:
         super().__init__(part, inputs)
-        self._columns = take_indices(part, "columns", 5, inputs)
-        self._labels = take_indices(part, "labels", 5, self.outputs)
+        self._columns = part.take_indices("columns", 5, inputs)
+        self._labels = part.take_indices("labels", 5, self.outputs)
 
     def new_state(self) -> Floats:
         """The sums so far of eye power, of muscle power and of epochs."""

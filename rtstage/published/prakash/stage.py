@@ -13,7 +13,6 @@ from rtstage.published.common.steps import (
     Indices,
     Nearest,
     in_batches,
-    take_indices,
 )
 
 RATE_HZ = 64
@@ -70,8 +69,8 @@ class Patterns(Step):
     def __init__(self, part: Part, inputs: int) -> None:
         measures = part.take("means", -1, -1).shape[1]
         self._clusters = Gaussians(part, measures)
-        self._names = take_indices(part, "names", self._clusters.count, len(PATTERNS))
-        self._seconds = take_indices(part, "seconds", -1, inputs).reshape(-1, measures)
+        self._names = part.take_indices("names", self._clusters.count, len(PATTERNS))
+        self._seconds = part.take_indices("seconds", -1, inputs).reshape(-1, measures)
         self._others = np.setdiff1d(np.arange(inputs), self._seconds)
         self._farthest = float(part.take("farthest"))  # a squared Mahalanobis distance
         self.outputs = len(PATTERNS) + len(self._others)
@@ -102,9 +101,9 @@ class Profile(Nearest):
 
     def __init__(self, part: Part, inputs: int) -> None:
         super().__init__(part, inputs)
-        self._spindles, self._eyes = take_indices(part, "rule_columns", 2, inputs, lowest=NO_RULE)
-        self._n1, self._n2, self._rem = take_indices(
-            part, "rule_classes", 3, self.outputs, lowest=NO_RULE
+        self._spindles, self._eyes = part.take_indices("rule_columns", 2, inputs, lowest=NO_RULE)
+        self._n1, self._n2, self._rem = part.take_indices(
+            "rule_classes", 3, self.outputs, lowest=NO_RULE
         )
         self._least_spindles, self._eye_threshold = part.take("thresholds", 2)
 

@@ -1,7 +1,10 @@
 """Time-domain, autoregressive and Morlet features, and a Gaussian HMM."""
 
+import math
+
 import numpy as np
 import pywt
+import scipy.fft
 import scipy.linalg
 
 from rtstage.core.arrays import ENGINE_RATE_HZ, Floats, Seconds
@@ -25,7 +28,7 @@ _CWT_BANDS_HZ = {
     "gamma": (30, 45),
 }
 _CWT_STEPS = 6  # frequencies a band
-_MORLET = "cmor1.5-1.0"
+_MORLET, _MORLET_HALF_WIDTH = "cmor1.5-1.0", 8
 
 
 class TimeFeatures(FeatureSet):
@@ -67,11 +70,18 @@ class CwtFeatures(FeatureSet):
         super().__init__(epoch_seconds)
         self._edges_hz = np.array([np.linspace(*b, _CWT_STEPS + 1) for b in _CWT_BANDS_HZ.values()])
         centres_hz = (self._edges_hz[:, 1:] + self._edges_hz[:, :-1]) / 2
-        self._scales = ENGINE_RATE_HZ / centres_hz.ravel()
+        # The transform is a bank of filters. Designing it once makes an epoch five times as quick.
+        scales, samples = ENGINE_RATE_HZ / centres_hz.ravel(), epoch_seconds * ENGINE_RATE_HZ
+        reach = math.ceil(_MORLET_HALF_WIDTH * scales.max()) + 2
+        responses = pywt.cwt(np.eye(1, 2 * reach + 1, reach)[0], scales, _MORLET, method="fft")[0]
+        self._kept = slice(reach, reach + samples)
+        self._bank = scipy.fft.fft(responses, scipy.fft.next_fast_len(samples + 2 * reach))
 
     def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
         x = butterworth(signal_uv, *BAND_PASS)
-        coefficients = pywt.cwt(x, self._scales, _MORLET, method="fft")[0]
+        coefficients = scipy.fft.ifft(
+            self._bank * scipy.fft.fft(x, self._bank.shape[1]), overwrite_x=True
+        )[:, self._kept]
         magnitudes = np.abs(coefficients).reshape(len(_CWT_BANDS_HZ), _CWT_STEPS, -1)
         powers = (magnitudes**2).mean(axis=2) * np.diff(self._edges_hz) / ENGINE_RATE_HZ
         columns = []

@@ -15,7 +15,7 @@ from rtstage.published.common.conditioning import (
     band_powers,
     butterworth,
 )
-from rtstage.published.common.steps import Decider, Indices, in_batches, take_indices
+from rtstage.published.common.steps import Decider, Indices, in_batches
 
 _MODWT_LEVELS = 5
 _BANDS_HZ = {
@@ -80,7 +80,7 @@ class Svm(Decider):
     def __init__(self, part: Part, inputs: int) -> None:
         super().__init__(part, inputs)
         self._scale, self._offset = part.take("scale", inputs), part.take("offset", inputs)
-        self._labels = take_indices(part, "labels", -1, self.outputs)
+        self._labels = part.take_indices("labels", -1, self.outputs)
         if len(self._labels) < 2:
             raise ValueError("its SVM has fewer than two classes")
         pairs = np.array(list(combinations(range(len(self._labels)), 2)))
@@ -117,10 +117,10 @@ class TrailingMedian(Unsmoothed):
 
     def new_state(self) -> Floats:
         """The latest probabilities, newest first."""
-        return np.full((self._window, self.outputs), np.nan)
+        return np.full(self._window * self.outputs, np.nan)
 
     def apply(self, rows: Floats, state: Floats) -> Floats:
-        answers = super().apply(rows, state)
+        answers, state = super().apply(rows, state), state.reshape(self._window, -1)
         for answer, row in zip(answers, rows, strict=True):
             state[1:] = state[:-1]
             state[0] = answer if np.isfinite(row).all() else np.nan

@@ -44,8 +44,8 @@ def extract_table(
         )
         for epoch, window in zip(range(count), windows, strict=False):
             verdicts[epoch] = window.verdict
-            if window.row is not None:
-                features[epoch] = window.row
+            if not window.verdict:
+                features[epoch] = loop.row
     return FeatureTable(
         name=recording.path.stem,
         features=features,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtstage.classify.chain import Chain, merge_matrix
+from rtstage.classify.chain import merge_matrix
 from rtstage.classify.hmm import viterbi
 from rtstage.classify.model import Model
 from rtstage.core.arrays import Floats
@@ -66,9 +66,10 @@ def predict(model: Model, table: FeatureTable) -> Prediction:
             f"{table.name} has epochs of {table.epoch_seconds} s and the model {model.name} of "
             f"{model.epoch_seconds} s. Use the recording itself, or another model."
         )
-    chain = Chain(model)
     evidence = np.full((len(table.features), len(model.classes)), np.nan)
     rows = table.rows(model.columns)
     if len(rows):
-        evidence[table.usable] = chain.classify(rows)
-    return Prediction(evidence, chain.smooth(evidence))
+        for step in model.steps:
+            rows = step.apply(rows, step.new_state())
+        evidence[table.usable] = rows
+    return Prediction(evidence, model.smoother.apply(evidence, model.smoother.new_state()))

@@ -1,0 +1,1 @@
+"""The tables of docs/accuracy.md: agreement with human scorers, through the causal path."""
