@@ -10,13 +10,17 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 45
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: pip install --editable '.[bench]'
-      - run: python -m benchmarks --check --out benchmark.json
-      - uses: actions/upload-artifact@v4
+      - run: python -m benchmarks --check --out benchmark.json | tee -a "$GITHUB_STEP_SUMMARY"
+        shell: bash  # for pipefail
+      - run: python -m benchmarks.text_speed --check | tee -a "$GITHUB_STEP_SUMMARY"
+        shell: bash
+        if: ${{ !cancelled() }}
+      - uses: actions/upload-artifact@v6
         if: always()
         with:
           name: benchmark-${{ github.run_number }}
@@ -27,8 +31,8 @@ jobs:
     env:
       LSLAPICFG: tests/lsl_api.cfg
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: pip install --editable .
