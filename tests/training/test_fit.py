@@ -100,9 +100,7 @@ def test_the_fitted_networks_give_in_numba_what_they_gave_in_jax(network):
     assert np.mean(ours.argmax(axis=1) == run.labels) > 0.85
 
 
-def test_the_recurrent_recipe_stages_other_people_and_survives_the_file(
-    tables, tmp_path, network
-):
+def test_the_recurrent_recipe_stages_other_people_and_survives_the_file(tables, tmp_path, network):
     (tmp_path / "m.npz").write_bytes(stored(fit.fit_model(tables[:6], RECIPES["recurrent"])))
     model = load_model(tmp_path / "m.npz")
     assert np.mean([accuracy(model, table) for table in tables[9:]]) > 0.65

@@ -57,6 +57,25 @@ class YuleWalkerFeatures(FeatureSet):
         return np.asarray(scipy.linalg.solve_toeplitz(lags[:-1], lags[1:]))
 
 
+class _MorletBank:
+    """The transform as filters, designed once. A bank a band keeps the fast bands' FFTs short."""
+
+    def __init__(self, centres_hz: Floats, samples: int) -> None:
+        scales = ENGINE_RATE_HZ / centres_hz
+        reach = math.ceil(_MORLET_HALF_WIDTH * scales.max()) + 2
+        responses = pywt.cwt(np.eye(1, 2 * reach + 1, reach)[0], scales, _MORLET, method="fft")[0]
+        self._kept = slice(reach, reach + samples)
+        # What wraps round falls outside the part that is kept.
+        length = scipy.fft.next_fast_len(max(samples + reach, 2 * reach + 1))
+        self._spectra = scipy.fft.fft(responses, length)
+
+    def measure(self, x: Floats) -> tuple[Floats, Floats]:
+        """The mean magnitude at each time, and the mean square at each frequency."""
+        product = self._spectra * scipy.fft.fft(x, self._spectra.shape[1])
+        magnitudes = np.abs(scipy.fft.ifft(product, overwrite_x=True)[:, self._kept])
+        return magnitudes.mean(axis=0), np.vecdot(magnitudes, magnitudes) / len(x)
+
+
 class CwtFeatures(FeatureSet):
     """Of a Morlet transform: each band's magnitude over time, its power, and its 95% edge."""
 
@@ -70,24 +89,14 @@ class CwtFeatures(FeatureSet):
         super().__init__(epoch_seconds)
         self._edges_hz = np.array([np.linspace(*b, _CWT_STEPS + 1) for b in _CWT_BANDS_HZ.values()])
         centres_hz = (self._edges_hz[:, 1:] + self._edges_hz[:, :-1]) / 2
-        # The transform is a bank of filters. Designing it once makes an epoch five times as quick.
-        scales, samples = ENGINE_RATE_HZ / centres_hz.ravel(), epoch_seconds * ENGINE_RATE_HZ
-        reach = math.ceil(_MORLET_HALF_WIDTH * scales.max()) + 2
-        responses = pywt.cwt(np.eye(1, 2 * reach + 1, reach)[0], scales, _MORLET, method="fft")[0]
-        self._kept = slice(reach, reach + samples)
-        self._bank = scipy.fft.fft(responses, scipy.fft.next_fast_len(samples + 2 * reach))
+        self._bands = [_MorletBank(hz, epoch_seconds * ENGINE_RATE_HZ) for hz in centres_hz]
 
     def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
         x = butterworth(signal_uv, *BAND_PASS)
-        coefficients = scipy.fft.ifft(
-            self._bank * scipy.fft.fft(x, self._bank.shape[1]), overwrite_x=True
-        )[:, self._kept]
-        magnitudes = np.abs(coefficients).reshape(len(_CWT_BANDS_HZ), _CWT_STEPS, -1)
-        powers = (magnitudes**2).mean(axis=2) * np.diff(self._edges_hz) / ENGINE_RATE_HZ
+        courses, mean_squares = zip(*(band.measure(x) for band in self._bands), strict=True)
+        powers = np.array(mean_squares) * np.diff(self._edges_hz) / ENGINE_RATE_HZ
         columns = []
-        for course, power, edges_hz in zip(
-            magnitudes.mean(axis=1), powers, self._edges_hz, strict=True
-        ):
+        for course, power, edges_hz in zip(courses, powers, self._edges_hz, strict=True):
             mean, total = course.mean(), power.sum()
             edge_hz = np.interp(0.95 * total, np.cumsum([0, *power]), edges_hz)
             share = total / (powers.sum() + TINY)
