@@ -4,8 +4,8 @@ A kernel calls only kernels of its own file, and takes other files' constants as
 checks its cache against the kernel's own source file alone, so anything else could go stale.
 
 The engine's kernels allocate nothing. Each part binds its kernels to its buffers once, as a list of
-calls, so that at an epoch's end no Python runs between them. Nesting them in one kernel would save
-a few microseconds more, and make the first start compile each of them twice.
+calls, so that at an epoch's end little Python runs between them. Nesting them in one kernel would
+save a few microseconds a call, and make the first start compile each of them twice.
 """
 
 import gc

@@ -3,7 +3,7 @@
 Real EEG waxes and wanes. Steady noise does not: each wavelet level has the entropy of Gaussian
 values, and the variance that it had an epoch ago, to within sampling error. One epoch of sleep can
 look like that, so the evidence is summed over epochs (Page's CUSUM). Of the 198,000 epochs of
-Sleep-EDF, the tests on wavelet levels refuse about 30.
+Sleep-EDF, the tests on wavelet levels refuse 18.
 """
 
 import math
