@@ -65,6 +65,7 @@ def soak(
             except (RuntimeError, OSError) as error:
                 found = {"failed": [str(error)]}
         if found["failed"]:
+            found["statuses"] = [run.status for run in night.runs]
             found["notices"] = [line for run in night.runs for line in run.notices]
         print(json.dumps({"seed": seed, **found, **asdict(plan)}) + "\n", end="", flush=True)
         return found
