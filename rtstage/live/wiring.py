@@ -59,6 +59,8 @@ def write_morning_report(folder: Path) -> None:
         from rtstage.report.night import night_from_folder
 
         write_document(night_from_folder(folder), path)
+    except KeyboardInterrupt:
+        logger.warning("No report: it was interrupted. Try `rtstage report %s`.", folder)
     except Exception as error:  # the night itself is safe
         logger.warning("No report: %s. Try `rtstage report %s`.", str(error).rstrip("."), folder)
     else:
