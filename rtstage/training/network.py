@@ -127,7 +127,8 @@ def _batches(draw: Callable[[], Run]) -> Iterator[Run]:
     while True:
         for index, lane in enumerate(lanes):
             while len(lane[0]) < _RUN_EPOCHS:
-                lane = lanes[index] = [*map(np.concatenate, zip(lane, draw(), strict=True))]
+                more: Sequence[Any] = draw()
+                lane = lanes[index] = [np.concatenate(x) for x in zip(lane, more, strict=True)]
         by_field = zip(*lanes, strict=True)
         yield Run(*(np.stack([x[:_RUN_EPOCHS] for x in field], axis=1) for field in by_field))
         lanes = [[field[_RUN_EPOCHS:] for field in lane] for lane in lanes]
