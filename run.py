@@ -16,10 +16,12 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if sys.platform == "win32" else "bin")
 PYTHON = BIN / "python"
+ONLY_LINUX = "benchmarks/soak/"
 LINTERS = (
     ("ruff", "check", "."),
     ("ruff", "format", "--check", "."),
-    *(("mypy", "--platform", platform) for platform in ("linux", "win32", "darwin")),
+    ("mypy", "--platform", "linux"),
+    *(("mypy", "--platform", other, "--exclude", ONLY_LINUX) for other in ("win32", "darwin")),
     ("lint-imports",),
 )
 
