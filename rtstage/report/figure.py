@@ -136,6 +136,8 @@ def _spectrogram(axes: Axes, night: ReportedNight) -> None:
         bands = np.linspace(*image.get_clim(), 41)
         bar = axes.figure.colorbar(image, strip, boundaries=bands, ticks=MaxNLocator(5))
         bar.set_label("dB re 1 µV²/Hz")
+        if bar.solids:
+            bar.solids.set_edgecolor("face")  # or seams show between the bands
         strip.tick_params(length=0)
 
 
