@@ -46,15 +46,17 @@ class Device:
         self.labels: tuple[str, ...] = preview.labels
         self.unit: str = preview.unit
 
-    def read(self, timeout_s: float) -> Samples:
+    def read(self, timeout_s: float, *, at_once: bool = False) -> Samples:
         """The samples since the last call: none after a timeout, or if no frame is complete yet.
 
         Returns once any bytes have arrived, but while they only trickle in, no sooner than 14 ms
-        after the last call did. Raises Disconnected when the port goes away; open it again then.
+        after the last call did, unless `at_once`. Raises Disconnected when the port goes away; open
+        it again then.
         """
         data, self._unread = self._unread, b""
         if not data:
-            pause_s = max(0.0, min(self._next_read_at_s - time.monotonic(), timeout_s))
+            due_in_s = 0.0 if at_once else self._next_read_at_s - time.monotonic()
+            pause_s = max(0.0, min(due_in_s, timeout_s))
             if pause_s:
                 time.sleep(pause_s)
             data = self._port.read(timeout_s - pause_s)

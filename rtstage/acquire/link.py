@@ -28,6 +28,7 @@ class Link(ABC):
     origin = ""  # what tells two headbands of one name apart, where anything does
     simulated = False
     is_finished = False  # only a file ever is
+    is_urgent = False  # the next samples are awaited, so `read` should not rest first
 
     @abstractmethod
     def read(self, timeout_s: float) -> Rows:

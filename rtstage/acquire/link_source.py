@@ -11,6 +11,8 @@ from rtstage.core.channels import choose_channel
 from rtstage.core.errors import InputError
 from rtstage.core.registry import load
 
+_URGENT_S = 0.025  # of signal that a result or a cue still waits for
+
 
 def connector_for(options: SourceOptions) -> Connector:
     path = SOURCES[options.named_sources[0]].connector
@@ -52,6 +54,7 @@ class LinkSource(Source):
 
     def read(self, wanted: int) -> Chunk | None:
         """A lost link is left for `reopen` to close, which must not hold up this thread."""
+        self._link.is_urgent = wanted < _URGENT_S * self.info.rate_hz
         try:
             values, poor_channels = self._link.read(READ_TIMEOUT_S)
         except Disconnected:

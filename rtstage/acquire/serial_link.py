@@ -20,7 +20,7 @@ class SerialLink(Link):
     def read(self, timeout_s: float) -> Rows:
         """One stretch of good or of poor contact at a time."""
         if not self._unread:
-            samples = self._device.read(timeout_s)
+            samples = self._device.read(timeout_s, at_once=self.is_urgent)
             poor = samples.poor_contact
             if not poor.any():
                 return Rows(samples.values)
