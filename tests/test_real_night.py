@@ -127,14 +127,18 @@ def test_the_stages_agree_with_the_technologist(scored, reference):
 
 @pytest.mark.parametrize("first", [250, 280])  # in N2, and in N3
 def test_a_late_start_finds_deep_sleep(samples, scored, first):
-    assert_finds_n3(stages_of(samples[first * EPOCH :]), scored[first:])
+    found = stages_of(samples[first * EPOCH :])
+    assert not {"ART", "UNS"} & set(found)
+    assert_finds_n3(found, scored[first:])
 
 
 @pytest.mark.parametrize("epoch", [100, 250, 280])
 @pytest.mark.parametrize("gain", [0.3, 0.5, 2, 3])
-def test_deep_sleep_is_found_after_the_headband_has_moved(samples, scored, gain, epoch):
+def test_deep_sleep_is_found_after_the_headband_has_moved(samples, scored, reference, gain, epoch):
     samples[epoch * EPOCH :] *= gain
-    assert_finds_n3(stages_of(samples)[epoch:], scored[epoch:])
+    found = stages_of(samples)
+    assert_finds_n3(found[epoch:], scored[epoch:])
+    assert np.mean(found[epoch + 50 :] == reference[epoch + 50 :]) > 0.85
 
 
 def junk(kind, count):
