@@ -20,56 +20,65 @@ _DOUBLE = np.dtype(np.float64)
 
 
 class EpochLoop:
-    """Cuts samples into epochs, and gives each its features. Staging and training both use it."""
+    """Cuts samples into epochs, and gives each its features. Staging and training both use it.
+
+    `row` holds the columns of the latest usable window. A `chain` gets those of each usable epoch.
+    """
 
     def __init__(
-        self, rate_hz: float, columns: Sequence[str], epoch_seconds: int, hop_s: int | None = None
+        self,
+        rate_hz: float,
+        columns: Sequence[str],
+        epoch_seconds: int,
+        hop_s: int | None = None,
+        chain: Chain | None = None,
     ) -> None:
+        self.row = chain.row if chain else np.zeros(len(columns))
+        self.listeners: list[Callable[[Block], None]] = []
         self._front_end = FrontEnd(rate_hz, epoch_seconds)
-        self._epochs = Epochs(self._front_end, columns)
-        self.row = self._epochs.row  # of the latest usable window
-        self.listeners: list[Callable[[Block], None]] = [*self._epochs.observers]
+        self._epochs = Epochs(self._front_end, columns, self.row, chain.calls if chain else [])
         self._epoch_quarters, self._hop_quarters = 4 * epoch_seconds, 4 * (hop_s or epoch_seconds)
         self._due = self._epoch_quarters  # the quarter of the epoch at which a window ends next
-        self._worth_working = 0  # with this many samples held
+        self._worth_working = self._front_end.edges[1]  # with this many samples held
 
     def push(self, samples_uv: Floats, poor_contact: bool) -> Iterator[tuple[int, Window]]:
         """Each window that these samples complete, after the second at which it ends."""
-        front_end, epochs = self._front_end, self._epochs
-        left = len(samples_uv)
-        while left:
-            if front_end.held + left < self._worth_working:
-                front_end.hold(samples_uv, poor_contact)
-                return
+        front_end = self._front_end
+        while left := len(samples_uv):
             if front_end.quarters_done == self._epoch_quarters:
-                epochs.keep()
-                front_end.next_span()
-            if left > (room := front_end.edges[self._due] - front_end.held):
-                front_end.hold(samples_uv[:room], poor_contact)
-                samples_uv, left = samples_uv[room:], left - room
-            else:
-                front_end.hold(samples_uv, poor_contact)
-                left = 0
-            front_end.process()
-            done = front_end.quarters_done
-            if self.listeners and done > front_end.fresh[0]:
-                block = front_end.block()
-                for listener in self.listeners:
-                    listener(block)
-            end_s = (front_end.first_quarter + done) // 4
-            if done == self._epoch_quarters:
-                self._due, self._worth_working = self._hop_quarters, 0
-                yield end_s, epochs.finish()
-                continue
-            epochs.work_ahead()
-            is_due = done == self._due
-            if is_due:
-                self._due = min(done + self._hop_quarters, self._epoch_quarters)
-            # Once a second will do, unless someone listens or a window's last quarter is next.
-            following = done + 1 if self.listeners else min(done // 4 * 4 + 4, self._due - 1)
-            self._worth_working = front_end.edges[max(following, done + 1)]
-            if is_due:
-                yield end_s, epochs.provisional()
+                self._next_epoch()
+            room = front_end.edges[self._due] - front_end.held
+            front_end.hold(samples_uv if left <= room else samples_uv[:room], poor_contact)
+            if front_end.held >= self._worth_working and (window := self._work()):
+                yield (front_end.first_quarter + front_end.quarters_done) // 4, window
+            if left <= room:
+                return
+            samples_uv = samples_uv[room:]
+
+    def _work(self) -> Window | None:
+        done = self._front_end.release()
+        is_last = done == self._epoch_quarters
+        window = self._epochs.finish() if is_last else self._work_ahead(done)
+        if self.listeners:
+            block = self._front_end.block()
+            for listener in self.listeners:
+                listener(block)
+        return window
+
+    def _work_ahead(self, done: int) -> Window | None:
+        self._epochs.work_ahead()
+        if is_due := done == self._due:
+            self._due = min(done + self._hop_quarters, self._epoch_quarters)
+        # Once a second will do, unless someone listens or a window's last quarter is next.
+        following = done + 1 if self.listeners else min(done // 4 * 4 + 4, self._due - 1)
+        self._worth_working = self._front_end.edges[max(following, done + 1)]
+        return self._epochs.provisional() if is_due else None
+
+    def _next_epoch(self) -> None:
+        if self._hop_quarters < self._epoch_quarters:
+            self._epochs.keep()
+        self._front_end.next_span()
+        self._due, self._worth_working = self._hop_quarters, self._front_end.edges[1]
 
 
 class Stager:
@@ -110,8 +119,9 @@ class Stager:
                 f"{self.epoch_seconds}."
             )
         with compile_notice():
-            self._loop = EpochLoop(self.rate, loaded.columns, self.epoch_seconds, int(hop or 0))
-            self._chain = Chain(loaded, self._loop.row)
+            self._chain = chain = Chain(loaded)
+            hop_s = int(hop or 0)
+            self._loop = EpochLoop(self.rate, loaded.columns, self.epoch_seconds, hop_s, chain)
             _rehearse(loaded)
 
     def push(self, samples: ArrayLike, *, poor_contact: bool = False) -> list[Result]:
@@ -131,7 +141,10 @@ class Stager:
     def _decide(self, end_s: int, window: Window, arrived_s: float) -> Result:
         into_epoch_s = end_s % self.epoch_seconds
         chain, is_usable = self._chain, not window.verdict
-        (chain.peek if into_epoch_s else chain.advance)(is_usable)
+        if into_epoch_s:
+            chain.peek(is_usable)
+        elif not is_usable:  # a usable epoch has gone through the chain within the loop
+            chain.skip()
         probabilities = chain.probabilities
         if len(probabilities) > len(self.classes):
             probabilities = probabilities @ self._merge
@@ -176,11 +189,7 @@ def _one_channel(samples: ArrayLike) -> Floats:
 def _rehearse(model: Model) -> None:
     """Parts that are not kernels load libraries and compile on first use. Let that be now."""
     signal_uv = np.random.default_rng(0).normal(0, 5, model.epoch_seconds * ENGINE_RATE_HZ).cumsum()
-    front_end = FrontEnd(ENGINE_RATE_HZ, model.epoch_seconds)
-    epochs = Epochs(front_end, model.columns)
-    front_end.hold(signal_uv, False)
-    front_end.process()
-    for observe in epochs.observers:
-        observe(front_end.block())
-    epochs.finish()
-    Chain(model, epochs.row).advance(True)
+    chain = Chain(model)
+    loop = EpochLoop(ENGINE_RATE_HZ, model.columns, model.epoch_seconds, chain=chain)
+    list(loop.push(signal_uv, False))
+    chain.peek(True)  # even if the noise was refused

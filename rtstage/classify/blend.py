@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rtstage.classify.model import build_step
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.step import KernelStep, Part, Step, in_turn
 
 
@@ -42,7 +42,7 @@ class Blend(KernelStep):
         self._groups = part.take("groups", self.outputs, self._own.outputs).argmax(axis=1)
         if len(self._own.new_state()):
             raise ValueError("its two classifiers do not match")
-        self._own_share = float(part.take("own_share"))
+        self._own_share = part.take("own_share")
         self._learned = part.take("learned", self._own.outputs)
 
     def new_state(self) -> Floats:
@@ -85,17 +85,18 @@ class Branch(KernelStep):
         return self._steps[0].patterns(row[self._columns])
 
 
-@in_place_kernel
+@fusable
 def _vote(
     base: Floats,
     own: Floats,
     groups: NDArray[np.intp],
     learned: Floats,
-    share: float,
+    own_share: Floats,
     by_group: Floats,
     voted: Floats,
 ) -> None:
     """Moves probability between the learned groups, and keeps the proportions within each."""
+    share = own_share[()]
     for index in range(len(base)):
         base_total = own_total = 0.0
         for group in range(len(learned)):

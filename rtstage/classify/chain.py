@@ -8,35 +8,36 @@ import numpy as np
 from rtstage.classify.model import Model, build_step
 from rtstage.core.arrays import Floats
 from rtstage.core.errors import InputError
-from rtstage.core.kernel import compiled
+from rtstage.core.fusion import fuse
 from rtstage.core.stages import CLASSES, coarsen
 from rtstage.core.step import Part, in_turn
 
 
 class Chain:
-    """A model bound to a night's buffers: `row` goes in, and `probabilities` come out."""
+    """A model bound to a night's buffers: `calls` take `row`, and give `probabilities`."""
 
-    def __init__(self, model: Model, row: Floats) -> None:
-        steps, smoother, rows = model.steps, model.smoother, row[None]
+    def __init__(self, model: Model) -> None:
+        steps, smoother = model.steps, model.smoother
+        self.row = row = np.zeros(len(model.columns))
         self._state = np.concatenate([step.new_state() for step in (*steps, smoother)])
         smoother_state = self._state[len(self._state) - len(smoother.new_state()) :]
         self._evidence, out = np.zeros((2, 1, len(model.classes)))
-        self._smooth = compiled(smoother.calls(self._evidence, smoother_state, out))
-        self._all = compiled(in_turn(steps, rows, self._state, self._evidence)) + self._smooth
+        smoothing = smoother.calls(self._evidence, smoother_state, out)
+        self.calls = in_turn(steps, row[None], self._state, self._evidence) + smoothing
+        self._advance, self._smooth = fuse(self.calls), fuse(smoothing)
         self.probabilities = out[0]
         # A pattern library reads the columns themselves, so it can only be the first step.
         self.patterns = partial(steps[0].patterns, row) if steps[0].patterns(row) else None
 
-    def advance(self, is_usable: bool) -> None:
-        if not is_usable:
-            self._evidence[:] = np.nan
-        for call in self._all if is_usable else self._smooth:
-            call()
+    def skip(self) -> None:
+        """In place of `calls`, for an unusable epoch."""
+        self._evidence[:] = np.nan
+        self._smooth()
 
     def peek(self, is_usable: bool) -> None:
-        """As `advance`, but the night is left as it was."""
+        """Gives the probabilities, but leaves the night as it was."""
         state = self._state.copy()
-        self.advance(is_usable)
+        (self._advance if is_usable else self.skip)()
         self._state[:] = state
 
 

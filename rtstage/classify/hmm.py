@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.step import KernelStep, Part, Smoother
 
 _TINY = 1e-6  # what results are rounded to when they are stored
@@ -24,8 +24,8 @@ class Forward(KernelStep, Smoother):
         self.transitions = part.take("transitions", inputs, inputs)
         self._initial = part.take("initial", inputs)
         self._weights = part.take("weights", inputs)
-        self._inverse_temperature = float(part.take("sharpness"))
-        self._floor = float(part.take("floor"))
+        self._inverse_temperature = part.take("sharpness")
+        self._floor = part.take("floor")
         if min(self.transitions.min(), self._initial.min(), self._weights.min(), self._floor) <= 0:
             raise ValueError("its HMM has probabilities that are not positive")
 
@@ -37,14 +37,14 @@ class Forward(KernelStep, Smoother):
         return [partial(_forward, rows, state, self.transitions, *evidence, out)]
 
 
-@in_place_kernel
+@fusable
 def _forward(
     rows: Floats,
     prior: Floats,
     transitions: Floats,
     weights: Floats,
-    inverse_temperature: float,
-    floor: float,
+    inverse_temperature: Floats,
+    floor: Floats,
     posteriors: Floats,
 ) -> None:
     classes = len(prior)
@@ -55,8 +55,8 @@ def _forward(
             seen &= np.isfinite(rows[index, k])
         total = 0.0
         for k in range(classes):
-            evidence = (rows[index, k] + floor) ** inverse_temperature * weights[k] if seen else 1.0
-            posterior[k] = prior[k] * evidence
+            evidence = (rows[index, k] + floor[()]) ** inverse_temperature[()] * weights[k]
+            posterior[k] = prior[k] * evidence if seen else prior[k]
             total += posterior[k]
             prior[k] = 0.0
         for k in range(classes):

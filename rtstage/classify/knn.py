@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtstage.core.arrays import Floats, Integers
-from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.step import KernelStep, Part
 
 
@@ -27,7 +27,7 @@ class Neighbours(KernelStep):
         return [partial(_vote, rows, self._axes, self._shares, *scratch, out)]
 
 
-@in_place_kernel
+@fusable
 def _vote(
     rows: Floats,
     axes: NDArray[np.float32],

@@ -3,7 +3,8 @@
 from functools import partial
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable
+from rtstage.core.kernel import plus
 from rtstage.core.step import KernelStep, Part
 
 
@@ -29,7 +30,7 @@ class AddedAxes(Affine):
         self.outputs += inputs
 
 
-@in_place_kernel
+@fusable
 def _project(rows: Floats, weights: Floats, offset: Floats, kept: int, projected: Floats) -> None:
     for index in range(len(rows)):
         for column in range(kept):
@@ -37,5 +38,5 @@ def _project(rows: Floats, weights: Floats, offset: Floats, kept: int, projected
         for axis in range(len(weights)):
             total = offset[axis]
             for column in range(rows.shape[1]):
-                total += weights[axis, column] * rows[index, column]
+                total = plus(total, weights[axis, column] * rows[index, column])
             projected[index, kept + axis] = total

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable
+from rtstage.core.kernel import subroutine
 from rtstage.core.step import KernelStep, Part
 
 Singles = NDArray[np.float32]
@@ -55,7 +56,7 @@ class Recurrent(KernelStep):
         ]
 
 
-@in_place_kernel
+@fusable
 def _run(
     rows: Floats,
     state: Floats,
@@ -103,7 +104,7 @@ def _run(
             state[network * memory + k] = hidden[k]
 
 
-@in_place_kernel
+@subroutine
 def _dense(inputs: Singles, weights: Singles, out: Singles, floor: np.float32) -> None:
     count, outputs = weights.shape[0] - 1, weights.shape[1]
     for column in range(outputs):
@@ -117,6 +118,6 @@ def _dense(inputs: Singles, weights: Singles, out: Singles, floor: np.float32) -
         out[column] = out[column] if out[column] > floor else floor
 
 
-@in_place_kernel
+@subroutine
 def _sigmoid(value: np.float32) -> np.float32:
     return np.float32(1) / (np.float32(1) + np.float32(math.exp(-value)))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.step import KernelStep, Part
 
 LEAF = -1
@@ -48,7 +48,7 @@ class Forest(KernelStep):
     def _summing(self, rows: Floats, weight: float, out: Floats) -> BoundCall:
         walking, leaves = np.empty((2, len(self._roots) + 1), np.int32)
         trees = self._nodes, self._roots, self._values
-        return partial(_sum_leaves, rows, *trees, weight, walking, leaves, out)
+        return partial(_sum_leaves, rows, *trees, np.array(weight), walking, leaves, out)
 
 
 class Boosted(Forest):
@@ -67,13 +67,13 @@ class Boosted(Forest):
         scores[:] = odds / odds.sum(axis=1, keepdims=True)
 
 
-@in_place_kernel
+@fusable
 def _sum_leaves(
     rows: Floats,
     nodes: NDArray[np.void],
     roots: NDArray[np.int32],
     values: NDArray[np.float32],
-    weight: float,
+    weight: Floats,
     walking: NDArray[np.int32],
     leaves: NDArray[np.int32],
     sums: Floats,
@@ -99,4 +99,4 @@ def _sum_leaves(
             total = 0.0
             for tree in range(len(roots)):
                 total += values[at(leaves[tree]), column]
-            sums[index, column] = weight * total
+            sums[index, column] = weight[()] * total

@@ -1,66 +1,60 @@
 """How every numba kernel is compiled.
 
-A kernel calls only kernels of its own file, and takes other files' constants as arguments: numba
-checks its cache against the kernel's own source file alone, so anything else could go stale.
+A kernel calls only subroutines of its own file, and takes other files' constants as arguments:
+numba checks its cache against the kernel's own source file alone, so anything else could go stale.
 
-The engine's kernels allocate nothing. Each part binds its kernels to its buffers once, as a list of
-calls, so that at an epoch's end little Python runs between them. Nesting them in one kernel would
-save a few microseconds a call, and make the first start compile each of them twice.
+Arithmetic keeps the order in which it is written. LLVM makes a vector and a scalar form of a loop
+that writes to an array, and chooses by where the arrays lie. Given more liberty, the two round
+differently, and the same samples no longer give the same result.
 """
 
 import gc
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.extending import lower_builtin, register_jitable, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-BoundCall = Callable[[], Any]
+Number = TypeVar("Number", float, np.float32)
 
-# Sums may be reordered so that they vectorise; NaN and infinity keep their meaning.
-_VECTORISABLE = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {
+    "fastmath": {"contract"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # no kernel allocates, and without reference counts it compiles sooner
+}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: object) -> Function:
     """Compile on first call. The cache lies beside the source, or else in the user's cache."""
-    return _compile(function, _VECTORISABLE)
-
-
-def in_place_kernel(function: Function) -> Function:
-    """It may not allocate. Without reference counts it compiles sooner, and costs less to call."""
-    return _compile(function, _VECTORISABLE, _nrt=False)
-
-
-def ordered_kernel(function: Function) -> Function:
-    """In place, and its sums keep their order: in a recursion, the order sets the speed."""
-    return _compile(function, {"contract"}, _nrt=False)
-
-
-def compiled(calls: Iterable[BoundCall]) -> list[BoundCall]:
-    """Each kernel compiled now for the arguments that it is bound to, and never checked again."""
-    return [
-        partial(cast(Any, call.func).compile(tuple(map(numba.typeof, call.args))), *call.args)
-        if isinstance(call, partial) and hasattr(call.func, "py_func")
-        else call
-        for call in calls
-    ]
-
-
-def _compile(function: Function, liberties: set[str], **options: object) -> Function:
-    options |= {
-        "nogil": True,
-        "fastmath": liberties,
-        "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-    }
+    options |= _OPTIONS
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
     except RuntimeError:  # nowhere is writable
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(nogil=True, **options)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Compiled only as a part of the kernels that call it."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def plus(total: Number, term: Number) -> Number:
+    """For a long sum that may be reordered, and so vectorised. Its loop must write to no array."""
+    return total + term
+
+
+def _emit_plus(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.fadd(*values, flags=("reassoc", "nsz"))
+
+
+type_callable(plus)(lambda context: lambda total, term: total if total == term else None)
+lower_builtin(plus, numba.types.Float, numba.types.Float)(_emit_plus)
 
 
 class _FirstCompile(event.Listener):  # type: ignore[misc]

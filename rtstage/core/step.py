@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import BoundCall
+from rtstage.core.fusion import BoundCall, fuse
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,7 @@ class KernelStep(Step):
 
     def apply(self, rows: Floats, state: Floats) -> Floats:
         out = np.empty((len(rows), self.outputs))
-        for call in self.calls(rows, state, out):
-            call()
+        fuse(self.calls(rows, state, out))()
         return out
 
 

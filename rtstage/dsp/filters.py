@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from rtstage.core.arrays import Floats, Integers, Mask
-from rtstage.core.kernel import BoundCall, ordered_kernel
+from rtstage.core.fusion import BoundCall, fusable
+from rtstage.core.kernel import subroutine
 from rtstage.dsp.quarters import Quarters, RawBuffers
 
 HIGH_PASS_HZ = 0.16
@@ -57,7 +58,7 @@ def filters(raw: RawBuffers) -> BoundCall:
     return partial(_filter, *buffers, design_sections(raw.rate_hz), state)
 
 
-@ordered_kernel
+@fusable
 def _filter(
     samples_uv: Floats,
     filled: Mask,
@@ -92,7 +93,7 @@ def _filter(
             state[_SEEDS_DUE] = max(state[_SEEDS_DUE], 1)
 
 
-@ordered_kernel
+@subroutine
 def _run_sections(samples_uv: Floats, sections: Floats, state: Floats) -> tuple[float, float]:
     """Returns the energy that the notches took out, and the sum of the output."""
     b00, b01, _, _, a01, a02 = sections[0]  # each numerator is symmetric
@@ -115,7 +116,7 @@ def _run_sections(samples_uv: Floats, sections: Floats, state: Floats) -> tuple[
     return hum_energy, total_uv
 
 
-@ordered_kernel
+@subroutine
 def _carry_hum(samples_uv: Floats, gap: int, sections: Floats, state: Floats) -> None:
     """Redraw the first `gap` samples with the hum running on: a break in it is broadband."""
     x1, x2, u1, u2, v1, v2, _, _, level_uv, _ = state

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from rtstage.core.arrays import Floats, Integers, Mask
-from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable
+from rtstage.core.kernel import subroutine
 from rtstage.dsp.quarters import Quarters, RawBuffers
 
 _ABSURD_UV = 1e9
@@ -22,7 +23,7 @@ def gap_filler(raw: RawBuffers) -> BoundCall:
     return partial(_fill_gaps, raw.raw_uv, raw.filled, raw.quarters, raw.edges, raw.fresh, state)
 
 
-@in_place_kernel
+@fusable
 def _fill_gaps(
     raw_uv: Floats,
     filled: Mask,
@@ -67,7 +68,7 @@ def _fill_gaps(
         quarter["mean_uv"] = total / len(samples)
 
 
-@in_place_kernel
+@subroutine
 def _mark_dropouts(samples: Floats, state: Floats) -> None:
     level_uv = state[_LAST_UV]
     i = 0
@@ -93,7 +94,7 @@ def _mark_dropouts(samples: Floats, state: Floats) -> None:
         i = end
 
 
-@in_place_kernel
+@subroutine
 def _mark_spikes(samples: Floats, before_uv: float) -> None:
     """Most serial protocols have no checksum, so a damaged byte arrives as one wild sample."""
     travel_uv = 0.0
@@ -110,7 +111,7 @@ def _mark_spikes(samples: Floats, before_uv: float) -> None:
             before_uv = samples[i]
 
 
-@in_place_kernel
+@subroutine
 def _interpolate(samples: Floats, filled: Mask, last_uv: float) -> int:
     """A gap that is still open at the end is held, since its far side is not yet known."""
     missing = 0

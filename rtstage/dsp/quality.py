@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from rtstage.core.arrays import Floats, Integers, Seconds
-from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable
 from rtstage.dsp.quarters import Quarters, RawBuffers
 
 MOSTLY_MISSING = 0.5
@@ -44,7 +44,7 @@ def quality_judge(raw: RawBuffers, seconds: Seconds) -> BoundCall:
     return partial(_judge, raw.quarters, raw.fresh, seconds, state)
 
 
-@in_place_kernel
+@fusable
 def _judge(quarters: Quarters, fresh: Integers, seconds: Seconds, state: Floats) -> None:
     for index in range(fresh[0] // 4, fresh[1] // 4):
         samples = missing = clipped = flat_quarters = 0

@@ -48,9 +48,14 @@ class RawBuffers:
         self.edges = np.zeros(4 * seconds + 1, np.int64)  # where each quarter starts in `raw_uv`
         self.origin = np.zeros(2, np.int64)  # the night's quarters and samples before this span
         self.fresh = np.zeros(2, np.int64)  # the quarters to work on: from, and up to
+        self._listed_edges: list[int] = []
         self.begin(0)
 
-    def begin(self, first_quarter: int) -> None:
-        self.origin[:] = first_quarter, samples_before(first_quarter, self.rate_hz)
-        quarters = np.arange(first_quarter, first_quarter + len(self.edges))
-        self.edges[:] = np.ceil(quarters * self.rate_hz / 4) - self.origin[1]
+    def begin(self, first_quarter: int) -> list[int]:
+        """Returns `edges`, which at a whole rate are the same for every span."""
+        self.origin[0], self.origin[1] = first_quarter, samples_before(first_quarter, self.rate_hz)
+        if self.rate_hz % 1 or not self._listed_edges:
+            quarters = np.arange(first_quarter, first_quarter + len(self.edges))
+            self.edges[:] = np.ceil(quarters * self.rate_hz / 4) - self.origin[1]
+            self._listed_edges = self.edges.tolist()
+        return self._listed_edges

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtstage.core.arrays import ENGINE_RATE_HZ, Floats, Integers
-from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable
+from rtstage.core.kernel import plus
 from rtstage.dsp.quarters import RawBuffers
 
 DELAY_S = 0.12  # the same at every rate, so that epochs line up
@@ -35,33 +36,33 @@ def resampler(raw: RawBuffers, output_uv: Floats) -> BoundCall:
     phases = design_phases(raw.rate_hz)
     # The end of the span before, then this one. DC is gone, so single precision will do.
     line = np.zeros(phases.shape[1] + len(raw.raw_uv), np.float32)
-    steps = ENGINE_RATE_HZ // 4, raw.rate_hz * (_PHASES / ENGINE_RATE_HZ)
+    steps = ENGINE_RATE_HZ // 4, np.array(raw.rate_hz * (_PHASES / ENGINE_RATE_HZ))
     buffers = raw.raw_uv, raw.edges, raw.fresh, raw.origin
     return partial(_resample, *buffers, *steps, phases, line, output_uv)
 
 
-@in_place_kernel
+@fusable
 def _resample(
     samples_uv: Floats,
     edges: Integers,
     fresh: Integers,
     origin: Integers,
     outputs_a_quarter: int,
-    phases_an_output: float,
+    phases_an_output: Floats,
     phases: NDArray[np.float32],
     line: NDArray[np.float32],
     output_uv: Floats,
 ) -> None:
     at = np.uint64  # an unsigned index needs no test for wrapping round
-    taps = phases.shape[1]
+    taps, step = phases.shape[1], phases_an_output[()]
     for i in range(edges[fresh[0]], edges[fresh[1]]):
         line[at(taps + i)] = samples_uv[at(i)]
     for n in range(fresh[0] * outputs_a_quarter, fresh[1] * outputs_a_quarter):
-        position = at(int((origin[0] * outputs_a_quarter + n) * phases_an_output + 0.5))
+        position = at(int((origin[0] * outputs_a_quarter + n) * step + 0.5))
         oldest, phase = position // at(_PHASES) + at(1) - at(origin[1]), position % at(_PHASES)
         total = np.float32(0)
         for tap in range(taps):
-            total += phases[phase, tap] * line[oldest + at(tap)]
+            total = plus(total, phases[phase, tap] * line[oldest + at(tap)])
         output_uv[at(n)] = total
     if fresh[1] == len(edges) - 1:
         for i in range(taps):

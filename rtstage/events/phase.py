@@ -19,7 +19,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import ordered_kernel
+from rtstage.core.kernel import kernel, subroutine
 from rtstage.dsp.filters import design_sections
 
 BAND_HZ = (0.5, 2.0)  # a second-order Butterworth, run forwards and backwards
@@ -186,7 +186,7 @@ def _tick_response(
     return np.where(np.abs(response) < 1e-6, 1e-6, response)  # a notch's very centre
 
 
-@ordered_kernel
+@kernel
 def _follow(
     samples_uv: Floats,
     first_sample: int,
@@ -235,7 +235,7 @@ def _follow(
     return count
 
 
-@ordered_kernel
+@subroutine
 def _mend(sample_uv: float, rate_hz: float, state: Floats) -> float:
     """Less the first sample's level, with a lost one held. Notes how much is in doubt."""
     is_lost = not abs(sample_uv) < _ABSURD_UV

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable, fuse
+from rtstage.core.kernel import plus, subroutine
 from rtstage.core.step import KernelStep, Part
 from rtstage.features.log_power import LogPower
 
@@ -78,8 +79,7 @@ class Context(KernelStep):
     def follow(self, log_powers: Floats, state: Floats) -> Floats:
         """As `apply`, for rows that are log powers already."""
         out = np.empty((len(log_powers), self.outputs))
-        for call in self._following(log_powers, state, out):
-            call()
+        fuse(self._following(log_powers, state, out))()
         return out
 
     def _following(self, log_powers: Floats, state: Floats, out: Floats) -> list[BoundCall]:
@@ -136,7 +136,7 @@ def output_names(
 _STATE_ROWS = _SHARES + len(_HISTORY)
 
 
-@in_place_kernel
+@fusable
 def _follow(
     log_powers: Floats,
     state: Floats,
@@ -188,23 +188,23 @@ def _follow(
         row[at] = math.log(count + 10)
 
 
-@in_place_kernel
+@subroutine
 def _multiply(matrix: Floats, vector: Floats, product: Floats) -> None:
     for row in range(matrix.shape[0]):
         total = 0.0
         for column in range(matrix.shape[1]):
-            total += matrix[row, column] * vector[column]
+            total = plus(total, matrix[row, column] * vector[column])
         product[row] = total
 
 
-@in_place_kernel
+@subroutine
 def _average(averages: Floats, index: int, value: float, span: float, count: float) -> float:
     """An exponential average, which is the plain mean until `span` epochs have passed."""
     averages[index] += (value - averages[index]) / min(span, count)
     return float(averages[index])
 
 
-@in_place_kernel
+@subroutine
 def _track_offset(
     whitened: Floats, stage_means: Floats, transitions: Floats, state: Floats, scores: Floats
 ) -> float:
@@ -241,7 +241,7 @@ def _track_offset(
     return float(error)
 
 
-@in_place_kernel
+@subroutine
 def _write_averages(
     contrast: Floats, offset: Floats, axes: int, count: float, state: Floats, row: Floats
 ) -> int:
@@ -265,7 +265,7 @@ def _write_averages(
     return at
 
 
-@in_place_kernel
+@subroutine
 def _write_scaled(log_power: Floats, count: float, state: Floats, row: Floats) -> int:
     """Robust scaling: each step of the centre and of the spread is bounded by the spread."""
     centre, spread, low = state[_CENTRE], state[_SPREAD], state[_LOW]

@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from rtstage.core.arrays import Floats, Integers, Seconds
-from rtstage.core.kernel import BoundCall, ordered_kernel
+from rtstage.core.fusion import BoundCall, fusable
+from rtstage.core.kernel import subroutine
 from rtstage.features.sets import KernelFeatureSet
 
 _LEVELS = 5
@@ -47,7 +48,7 @@ class DwtFeatures(KernelFeatureSet):
         return partial(_dwt_columns, signal_uv, fresh, approximations, detail, sums, out)
 
 
-@ordered_kernel
+@fusable
 def _dwt_columns(
     signal_uv: Floats,
     fresh: Integers,
@@ -90,7 +91,7 @@ def _dwt_columns(
         out[3 * row + 2] = max(energy / count - (total / count) ** 2, 0.0)
 
 
-@ordered_kernel
+@subroutine
 def _add(c: Floats, sums: Floats, is_first: bool) -> None:
     """To Σc, Σc² and Σc²·ln(c²), from which the entropy follows whatever the energy will be."""
     total, energy, weighted = (0.0, 0.0, 0.0) if is_first else (sums[0], sums[1], sums[2])

@@ -1,5 +1,6 @@
 """Gives each window of the front end's signal its verdict and its row of features."""
 
+from array import array
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtstage.core.arrays import ENGINE_RATE_HZ, FLAGS, SECOND, Floats, Integers, Seconds
-from rtstage.core.kernel import BoundCall, compiled, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable, fuse
 from rtstage.core.stages import ARTEFACT, UNSCORED
 from rtstage.features.front_end import FrontEnd
 from rtstage.features.plausibility import STATE_LENGTH, is_no_eeg
@@ -30,64 +31,70 @@ class Window(NamedTuple):
     seconds: Seconds
     quality: float
     flags: tuple[str, ...]
-    verdict: str  # ART or UNS where the signal is unusable; otherwise `Epochs.row` describes it
+    verdict: str  # ART or UNS where the signal is unusable; otherwise the row describes it
 
 
-class _Buffers(NamedTuple):
+class _Bound(NamedTuple):
     """An epoch's length of signal, and the calls that are bound to it."""
 
     signal_uv: Floats
     stored_seconds: bytearray
-    tally: BoundCall
-    repair: BoundCall
-    describe: list[BoundCall]
-    is_no_eeg: BoundCall
+    describe: BoundCall  # stops at an unusable second, or if it is no EEG
+    describe_repaired: BoundCall  # stops if it is no EEG
 
 
 class Epochs:
-    """The front end's span must be one epoch."""
+    """Runs a front end whose span is one epoch, and writes each usable window's `columns` to `row`.
 
-    def __init__(self, front_end: FrontEnd, columns: Sequence[str]) -> None:
+    For a usable epoch it then makes the calls in `then`. From the samples to the last of those is
+    one compiled call, unless a second needs repair or a part is no kernel.
+    """
+
+    def __init__(
+        self, front_end: FrontEnd, columns: Sequence[str], row: Floats, then: Sequence[BoundCall]
+    ) -> None:
         self._front_end, length_s = front_end, len(front_end.seconds)
         set_names = sets_of(("dwt_", *columns))  # the wavelet levels also say whether it is EEG
         names = columns_of(set_names)
         self._sets = [set_class(name)(length_s) for name in set_names]
         for feature_set in self._sets:
             feature_set.wanted &= set(columns)
-        self.observers = [
-            s.observe for s in self._sets if type(s).observe is not FeatureSet.observe
-        ]
-        self._computed, self.row = np.zeros(len(names)), np.zeros(len(columns))
-        wanted = np.array([names.index(column) for column in columns])
-        (self._choose_row,) = compiled([partial(_choose, self._computed, wanted, self.row)])
-        self._plausibility = np.zeros(STATE_LENGTH)
+        computed, wanted = np.zeros(len(names)), np.array([names.index(name) for name in columns])
+        self._outs = np.split(computed, np.cumsum([len(s.names) for s in self._sets])[:-1])
+        self._choose_row = partial(_choose, computed, wanted, row)
+        self._plausibility, self._tally = np.zeros(STATE_LENGTH), array("d", [0] * 4)
         self._blank: tuple[bytearray, Seconds] | None = None
 
-        # The epoch itself; the one before; a window that spans both; a window after repair.
-        self._repaired_uv = np.zeros_like(front_end.signal_uv)
-        self._repaired_seconds = bytearray(front_end.stored_seconds)
-        self._before = self._repaired_uv.copy(), bytearray(self._repaired_seconds)
-        whole = np.array([0, 4 * length_s], np.int64)
-        self._repaired = self._bind(self._repaired_uv, self._repaired_seconds, whole)
-        self._provisional = self._bind(
-            self._repaired_uv.copy(), bytearray(self._repaired_seconds), whole
+        epoch = front_end.signal_uv, front_end.stored_seconds
+        self._before, repaired, provisional = (
+            (epoch[0].copy(), bytearray(epoch[1])) for _ in range(3)
         )
-        self._epoch = self._bind(front_end.signal_uv, front_end.stored_seconds, front_end.fresh)
-        pairs = zip(self._sets, self._epoch.describe, strict=True)
-        self._ahead = [call for feature_set, call in pairs if feature_set.works_ahead]
+        whole = np.array([0, 4 * length_s], np.int64)
+        self._repaired = repaired[0], np.frombuffer(repaired[1], SECOND)
+        self._of_repaired = self._features(*self._repaired, whole)
+        of_provisional = self._features(
+            provisional[0], np.frombuffer(provisional[1], SECOND), whole
+        )
+        self._provisional = self._bind(*provisional, [], of_provisional, [])
+
+        observers = [s for s in self._sets if type(s).observe is not FeatureSet.observe]
+        first = front_end.calls + [partial(self._show, observer) for observer in observers]
+        of_epoch = self._features(front_end.signal_uv, front_end.seconds, front_end.fresh)
+        self._epoch = self._bind(*epoch, first, of_epoch, then)
+        pairs = zip(self._sets, of_epoch, strict=True)
+        self._ahead = fuse(first + [call for s, call in pairs if s.works_ahead])
 
     def work_ahead(self) -> None:
-        """Call whenever the front end has done part of an epoch."""
-        for call in self._ahead:
-            call()
+        """Call whenever the front end has released part of an epoch."""
+        self._ahead()
         self._blank = self._blank or self._blank_seconds()
 
     def finish(self) -> Window:
-        """Call in place of `work_ahead` when the front end has done the last of it."""
+        """Call in place of `work_ahead` when the front end has released the last of it."""
         return self._describe(self._epoch)
 
     def keep(self) -> None:
-        """Call before the front end starts on the next epoch."""
+        """Call before the front end starts on the next epoch, if `provisional` will be called."""
         self._before[0][:], self._before[1][:] = self._epoch[:2]
 
     def provisional(self) -> Window:
@@ -102,56 +109,66 @@ class Epochs:
         self._plausibility[:] = plausibility
         return described
 
-    def _describe(self, window: _Buffers) -> Window:
+    def _describe(self, window: _Bound) -> Window:
+        has_stopped = window.describe()
         stored, seconds = self._blank or self._blank_seconds()
         stored[:], self._blank = window.stored_seconds, None
-        quality, missing, unusable, mask = window.tally()
+        quality, missing, unusable, flag_bits = self._tally
+        mask = int(flag_bits)
         if quality < MIN_QUALITY:
             absent = missing >= (1 - quality) / 2
             return Window(seconds, quality, _FLAGS_OF_MASK[mask], UNSCORED if absent else ARTEFACT)
-        if unusable:
-            window.repair()
-        for call in (self._repaired if unusable else window).describe:
-            call()
-        if window.is_no_eeg():
+        if window.describe_repaired() if unusable else has_stopped:
             return Window(seconds, 0.0, _FLAGS_OF_MASK[mask | _NOISE_BIT], ARTEFACT)
-        self._choose_row()
         return Window(seconds, quality, _FLAGS_OF_MASK[mask], "")
 
     def _blank_seconds(self) -> tuple[bytearray, Seconds]:
         """Each window gets its own copy of its seconds."""
-        stored = bytearray(len(self._repaired_seconds))
+        stored = bytearray(len(self._epoch.stored_seconds))
         return stored, np.frombuffer(stored, SECOND)
 
-    def _bind(self, signal_uv: Floats, stored: bytearray, fresh: Integers) -> _Buffers:
-        seconds, repaired = (np.frombuffer(x, SECOND) for x in (stored, self._repaired_seconds))
-        outs = np.split(self._computed, np.cumsum([len(s.names) for s in self._sets])[:-1])
-        kept = np.zeros(len(seconds), np.int64)
-        tally, mend, judge, *describe = compiled(
-            [
-                partial(_tally, seconds, np.frombuffer(stored, np.uint8), _FLAG_BYTES),
-                partial(repair, signal_uv, seconds, kept, self._repaired_uv, repaired),
-                partial(is_no_eeg, outs[0], seconds, self._plausibility),
-                *(
-                    s.call(signal_uv, seconds, fresh, out)
-                    for s, out in zip(self._sets, outs, strict=True)
-                ),
-            ]
+    def _show(self, observer: FeatureSet) -> None:
+        observer.observe(self._front_end.block())
+
+    def _features(self, signal_uv: Floats, seconds: Seconds, fresh: Integers) -> list[BoundCall]:
+        pairs = zip(self._sets, self._outs, strict=True)
+        return [feature_set.call(signal_uv, seconds, fresh, out) for feature_set, out in pairs]
+
+    def _bind(
+        self,
+        signal_uv: Floats,
+        stored: bytearray,
+        first: Sequence[BoundCall],
+        features: Sequence[BoundCall],
+        then: Sequence[BoundCall],
+    ) -> _Bound:
+        seconds, stored_bytes = np.frombuffer(stored, SECOND), np.frombuffer(stored, np.uint8)
+        tally = partial(_tally, seconds, stored_bytes, _FLAG_BYTES, np.frombuffer(self._tally))
+        mend = partial(
+            repair, signal_uv, seconds, np.zeros(len(seconds), np.int64), *self._repaired
         )
-        return _Buffers(signal_uv, stored, tally, mend, describe, judge)
+        judge = partial(is_no_eeg, self._outs[0], seconds, self._plausibility)
+        last: list[BoundCall] = [judge, self._choose_row, *then]
+        return _Bound(
+            signal_uv,
+            stored,
+            fuse([*first, tally, *features, *last]),
+            fuse([mend, *self._of_repaired, *last]),
+        )
 
 
-@in_place_kernel
+@fusable
 def _choose(computed: Floats, wanted: Integers, row: Floats) -> None:
     for index in range(len(wanted)):
         row[index] = computed[wanted[index]]
 
 
-@in_place_kernel
-def _tally(
-    seconds: Seconds, stored: NDArray[np.uint8], flag_bytes: Integers
-) -> tuple[float, float, int, int]:
-    """The usable share, the missing share, the count of unusable seconds, and a bit a flag."""
+@fusable
+def _tally(seconds: Seconds, stored: NDArray[np.uint8], flag_bytes: Integers, out: Floats) -> bool:
+    """Writes the usable share, the missing share, the count of unusable seconds, and a bit a flag.
+
+    Returns whether the window is unfit to be described as it is.
+    """
     usable = missing = 0.0
     unusable = mask = 0
     for index in range(len(seconds)):
@@ -163,4 +180,6 @@ def _tally(
             for at in range(flag_bytes[bit, 0], flag_bytes[bit, 1]):
                 mask |= (stored[index * seconds.itemsize + at] != 0) << bit
     is_whole = unusable == 0 and missing == 0  # then exactly 1, whatever the rounding
-    return 1.0 if is_whole else usable / len(seconds), missing / len(seconds), unusable, mask
+    quality = 1.0 if is_whole else usable / len(seconds)
+    out[0], out[1], out[2], out[3] = quality, missing / len(seconds), unusable, mask
+    return bool(unusable or quality < MIN_QUALITY)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtstage.core.arrays import ENGINE_RATE_HZ, SECOND, Block, Floats
 from rtstage.core.errors import InputError
-from rtstage.core.kernel import compiled
+from rtstage.core.fusion import BoundCall, fuse
 from rtstage.dsp.filters import filters
 from rtstage.dsp.gaps import gap_filler
 from rtstage.dsp.quality import quality_judge
@@ -36,38 +36,36 @@ class FrontEnd:
         self.stored_seconds = bytearray(span_s * SECOND.itemsize)  # NumPy is slow to copy records
         self.seconds = np.frombuffer(self.stored_seconds, SECOND)
         self._raw = raw = RawBuffers(float(rate_hz), span_s)
-        self.fresh = raw.fresh  # the quarters that `process` worked on last
+        self.fresh = raw.fresh  # the quarters that `calls` work on
         self._fresh = raw.fresh.data  # writes sooner than NumPy
-        self._calls = compiled(
-            [
-                gap_filler(raw),
-                filters(raw),
-                resampler(raw, self.signal_uv),
-                second_describer(self.signal_uv, raw.fresh, self.seconds),
-                quality_judge(raw, self.seconds),
-            ]
-        )
+        self.calls: list[BoundCall] = [
+            gap_filler(raw),
+            filters(raw),
+            resampler(raw, self.signal_uv),
+            second_describer(self.signal_uv, raw.fresh, self.seconds),
+            quality_judge(raw, self.seconds),
+        ]
+        self._alone = fuse(self.calls)
         self.first_quarter = 0  # of the night
-        self.edges: list[int] = raw.edges.tolist()  # the samples before each quarter of the span
+        self.edges = raw.begin(0)  # the samples before each quarter of the span
         self.held = self.quarters_done = 0
 
     def hold(self, samples_uv: Floats, poor_contact: bool) -> None:
-        """Keep samples, which must fit the span, until `process`."""
+        """Keep samples, which must fit the span, until `calls` are made."""
         start, self.held = self.held, self.held + len(samples_uv)
         self._raw.raw_uv[start : self.held] = samples_uv
         if poor_contact:
             first, last = ((bisect_right(self.edges, n) - 1) // 4 for n in (start, self.held - 1))
             self.seconds["contact"][first : last + 1] = True
 
-    def process(self) -> None:
-        """Work on every whole quarter that is held."""
+    def release(self) -> int:
+        """Make every whole quarter that is held fresh, for `calls`. Returns `quarters_done`."""
         self._fresh[0] = self.quarters_done
         self._fresh[1] = self.quarters_done = bisect_right(self.edges, self.held) - 1
-        for call in self._calls:
-            call()
+        return self.quarters_done
 
     def block(self) -> Block:
-        """A copy of what `process` made last."""
+        """A copy of what `calls` made last."""
         first, stop = self.fresh.tolist()
         stored = self.stored_seconds[first // 4 * SECOND.itemsize : stop // 4 * SECOND.itemsize]
         return Block(
@@ -79,8 +77,7 @@ class FrontEnd:
 
     def next_span(self) -> None:
         self.first_quarter += self.quarters_done
-        self._raw.begin(self.first_quarter)
-        self.edges = self._raw.edges.tolist()
+        self.edges = self._raw.begin(self.first_quarter)
         self.seconds["contact"] = False
         self.held = self.quarters_done = 0
 
@@ -92,7 +89,8 @@ class FrontEnd:
             self.hold(samples_uv[:room], poor_contact)
             samples_uv = samples_uv[room:]
             if self.held >= self.edges[self.quarters_done + 1]:
-                self.process()
+                self.release()
+                self._alone()
                 blocks.append(self.block())
             if self.held == self.edges[-1]:
                 self.next_span()

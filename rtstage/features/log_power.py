@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.step import KernelStep, Part
 
 _LOG_FLOOR = 1e-6
@@ -39,7 +39,7 @@ class LogPower(KernelStep):
             log_powers[np.ix_(rows, lacks)] = self._mean[lacks] + deviations @ weights
 
 
-@in_place_kernel
+@fusable
 def _log_powers(rows: Floats, logged: Floats, mix: Floats, out: Floats) -> None:
     for index in range(len(rows)):
         for column in range(len(mix)):

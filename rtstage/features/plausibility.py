@@ -9,7 +9,7 @@ Sleep-EDF, the tests on wavelet levels refuse 18.
 import math
 
 from rtstage.core.arrays import Floats, Seconds
-from rtstage.core.kernel import in_place_kernel
+from rtstage.core.fusion import fusable
 
 STATE_LENGTH = 6  # the evidence of steady noise, then each detail level's last log variance
 
@@ -22,7 +22,7 @@ _ENOUGH_EVIDENCE, _MOST_EVIDENCE = 24.0, 48.0
 _SHORTEST_EPOCH_S = 30  # a shorter one has too few coefficients
 
 
-@in_place_kernel
+@fusable
 def is_no_eeg(dwt_columns: Floats, seconds: Seconds, state: Floats) -> bool:
     """`dwt_columns` are the set `dwt`. Advances `state` by an epoch."""
     chi_squared = 0.0

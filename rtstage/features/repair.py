@@ -1,12 +1,12 @@
 """Stands the usable seconds of an epoch in for the others, so that features describe EEG alone."""
 
 from rtstage.core.arrays import Floats, Integers, Seconds
-from rtstage.core.kernel import in_place_kernel
+from rtstage.core.fusion import fusable
 
 _JOIN_SAMPLES = 25
 
 
-@in_place_kernel
+@fusable
 def repair(
     signal_uv: Floats, seconds: Seconds, kept: Integers, repaired_uv: Floats, repaired: Seconds
 ) -> None:

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from rtstage.core.arrays import AR_ORDER, ENGINE_RATE_HZ, FLAGS, Floats, Integers, Seconds
-from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable
+from rtstage.core.kernel import kernel, plus
 from rtstage.features.sets import FeatureSet
 
 _TINY = 1e-12
 
 
-@in_place_kernel
+@kernel
 def burg(samples: Floats, coefficients: Floats, scratch: Floats) -> float:
     """Fit x[n] = Σ coefficients[k]·x[n-1-k] + e[n] after removing the mean, and return var(e).
 
@@ -21,12 +22,13 @@ def burg(samples: Floats, coefficients: Floats, scratch: Floats) -> float:
     count = len(samples)
     mean = 0.0
     for i in range(count):
-        mean += samples[i]
+        mean = plus(mean, samples[i])
     mean /= count
     energy = 0.0
     for i in range(count):
+        energy = plus(energy, (samples[i] - mean) ** 2)
+    for i in range(count):
         scratch[0, i] = scratch[1, i] = samples[i] - mean
-        energy += (samples[i] - mean) ** 2
     variance = energy / count
     for order in range(len(coefficients)):
         # The errors of one order are read from one pair of rows and written to the other.
@@ -35,8 +37,8 @@ def burg(samples: Floats, coefficients: Floats, scratch: Floats) -> float:
         cross = power = 0.0
         for i in range(count):
             forward, backward = scratch[old, i + 1], scratch[old + 1, i]
-            cross += forward * backward
-            power += forward * forward + backward * backward
+            cross = plus(cross, forward * backward)
+            power = plus(power, forward * forward + backward * backward)
         reflection = 2 * cross / (power + _TINY)
         for i in range(count):
             scratch[new, i] = scratch[old, i + 1] - reflection * scratch[old + 1, i]
@@ -51,13 +53,13 @@ def burg(samples: Floats, coefficients: Floats, scratch: Floats) -> float:
     return float(variance)
 
 
-@in_place_kernel
+@kernel
 def hjorth(x: Floats) -> tuple[float, float, float]:
     """var(x); std(Δx)/std(x); the mobility of Δx over that of x. A flat line gives zeros."""
     n = len(x)
     mean = 0.0
     for i in range(n):
-        mean += x[i]
+        mean = plus(mean, x[i])
     mean /= n
     first_mean = (x[n - 1] - x[0]) / (n - 1)
     second_mean = (x[n - 1] - x[n - 2] - x[1] + x[0]) / (n - 2)
@@ -65,9 +67,11 @@ def hjorth(x: Floats) -> tuple[float, float, float]:
     first_difference = (x[n - 1] - x[n - 2] - first_mean) ** 2
     second_difference = 0.0
     for i in range(n - 2):
-        activity += (x[i] - mean) ** 2
-        first_difference += (x[i + 1] - x[i] - first_mean) ** 2
-        second_difference += (x[i + 2] - 2 * x[i + 1] + x[i] - second_mean) ** 2
+        activity = plus(activity, (x[i] - mean) ** 2)
+        first_difference = plus(first_difference, (x[i + 1] - x[i] - first_mean) ** 2)
+        second_difference = plus(
+            second_difference, (x[i + 2] - 2 * x[i + 1] + x[i] - second_mean) ** 2
+        )
     activity, first_difference, second_difference = (
         activity / n,
         first_difference / (n - 1),
@@ -84,7 +88,7 @@ def second_describer(signal_uv: Floats, fresh: Integers, seconds: Seconds) -> Bo
     return partial(_describe, signal_uv, fresh, seconds, np.empty((4, ENGINE_RATE_HZ)))
 
 
-@in_place_kernel
+@fusable
 def _describe(signal_uv: Floats, fresh: Integers, seconds: Seconds, scratch: Floats) -> None:
     length = scratch.shape[1]
     for index in range(fresh[0] // 4, fresh[1] // 4):
@@ -100,7 +104,7 @@ def _mean_and_deviation(*values: Floats) -> Floats:
     return np.column_stack((columns.mean(axis=0), columns.std(axis=0))).ravel()
 
 
-@in_place_kernel
+@fusable
 def _whole_hjorth(signal_uv: Floats, out: Floats) -> None:
     out[0], out[1], out[2] = hjorth(signal_uv)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtstage.core.arrays import Block, Floats, Integers, Seconds
 from rtstage.core.errors import InputError
-from rtstage.core.kernel import BoundCall
+from rtstage.core.fusion import BoundCall
 from rtstage.core.registry import load
 
 SETS = {

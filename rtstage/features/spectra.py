@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from rtstage.core.arrays import Floats, Integers, Seconds
-from rtstage.core.kernel import BoundCall, in_place_kernel, ordered_kernel
+from rtstage.core.fusion import BoundCall, fusable
+from rtstage.core.kernel import plus, subroutine
 from rtstage.features.sets import KernelFeatureSet
 
 _SECOND = 100  # samples
@@ -56,7 +57,7 @@ class WelchFeatures(KernelFeatureSet):
         return partial(_welch, signal_uv, fresh, *hamming, np.empty(_WELCH_FRAME), ranked, out)
 
 
-@in_place_kernel
+@fusable
 def _stft(
     signal_uv: Floats,
     fresh: Integers,
@@ -96,7 +97,7 @@ def _stft(
     out[len(_STFT_BANDS)], out[len(_STFT_BANDS) + 1] = entropy, edge_hz
 
 
-@in_place_kernel
+@fusable
 def _welch(
     signal_uv: Floats,
     fresh: Integers,
@@ -111,7 +112,7 @@ def _welch(
         samples = signal_uv[index * 2 * _SECOND :]
         total = 0.0
         for i in range(_WELCH_FRAME):
-            total += samples[i]
+            total = plus(total, samples[i])
         for i in range(_WELCH_FRAME):
             frame[i] = (samples[i] - total / _WELCH_FRAME) * window[i]
         _power_spectrum(frame, workspace)
@@ -135,7 +136,7 @@ def _welch(
         out[band] /= total
 
 
-@ordered_kernel
+@subroutine
 def _power_spectrum(frame: Floats, workspace: Floats) -> None:
     """Leaves |DFT|² in the last row, by Goertzel's recursion for many bins at once.
 

@@ -12,7 +12,8 @@ from functools import partial
 import numpy as np
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import BoundCall, in_place_kernel
+from rtstage.core.fusion import BoundCall, fusable
+from rtstage.core.kernel import subroutine
 from rtstage.core.step import Part
 from rtstage.features.context import Context
 
@@ -54,7 +55,7 @@ class SteadyContext(Context):
         return [steady, *super()._following(steadied, state[_STATE_LENGTH:], out)]
 
 
-@in_place_kernel
+@fusable
 def _steady(
     log_powers: Floats,
     levels: Floats,
@@ -86,7 +87,7 @@ def _steady(
         out[index, at + 1], out[index, at + 2] = state[_GAIN], math.log(count)
 
 
-@in_place_kernel
+@subroutine
 def _track_gain(steady_level: float, count: float, state: Floats) -> None:
     """Each step is measured against the whole night's mean, so errors do not add up."""
     innovation = steady_level - state[_GAIN] - state[_STEADY_MEAN]

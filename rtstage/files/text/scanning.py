@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtstage.core.arrays import Floats
-from rtstage.core.kernel import ordered_kernel
+from rtstage.core.kernel import kernel, subroutine
 
 Bytes = NDArray[np.uint8]
 
@@ -25,7 +25,7 @@ _DAYS_BEFORE = np.cumsum(np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30
 _UNCLEAN = np.inf  # no clean cell gives it
 
 
-@ordered_kernel
+@kernel
 def scan_lines(
     text: Bytes,
     separator: int,
@@ -71,7 +71,7 @@ def scan_lines(
             numbers[row, 0] = _UNCLEAN
 
 
-@ordered_kernel
+@subroutine
 def _count(text: Bytes, byte: int) -> int:
     """Written so that it vectorises, which a loop that stops at each separator cannot."""
     count, wanted = np.int32(0), np.uint8(byte)
@@ -80,7 +80,7 @@ def _count(text: Bytes, byte: int) -> int:
     return int(count)
 
 
-@ordered_kernel
+@subroutine
 def _is_plainly_quoted(line: Bytes, separator: int) -> bool:
     """Whether quotes do nothing but enclose cells that have no separator in them."""
     first = 0
@@ -93,7 +93,7 @@ def _is_plainly_quoted(line: Bytes, separator: int) -> bool:
     return True
 
 
-@ordered_kernel
+@subroutine
 def _cell(line: Bytes, separator: int, column: int) -> tuple[int, int]:
     first, left = 0, column
     while left > 0:
@@ -110,7 +110,7 @@ def _cell(line: Bytes, separator: int, column: int) -> tuple[int, int]:
     return _trim(line, first, stop)
 
 
-@ordered_kernel
+@subroutine
 def _count_words(line: Bytes) -> int:
     """0 where the line holds more than numbers and times."""
     count, was_blank = 0, True
@@ -124,7 +124,7 @@ def _count_words(line: Bytes) -> int:
     return count
 
 
-@ordered_kernel
+@subroutine
 def _word(line: Bytes, column: int) -> tuple[int, int]:
     first = stop = 0
     for _ in range(column + 1):
@@ -137,7 +137,7 @@ def _word(line: Bytes, column: int) -> tuple[int, int]:
     return first, stop
 
 
-@ordered_kernel
+@subroutine
 def _trim(text: Bytes, first: int, stop: int) -> tuple[int, int]:
     if first < stop and text[first] == _QUOTE:
         first, stop = first + 1, stop - 1
@@ -148,12 +148,12 @@ def _trim(text: Bytes, first: int, stop: int) -> tuple[int, int]:
     return first, stop
 
 
-@ordered_kernel
+@subroutine
 def _is_digit(byte: int) -> bool:
     return _ZERO <= byte <= _ZERO + 9
 
 
-@ordered_kernel
+@subroutine
 def _digits(text: Bytes, at: int, stop: int, most: int) -> tuple[int, int]:
     """The whole number that starts here, of at most so many digits, and where it ends."""
     value, stop = 0, min(stop, at + most)
@@ -163,7 +163,7 @@ def _digits(text: Bytes, at: int, stop: int, most: int) -> tuple[int, int]:
     return value, at
 
 
-@ordered_kernel
+@subroutine
 def _number(text: Bytes, at: int, stop: int, decimal_mark: int) -> float:
     if stop - at == 3 and text[at] | _LOWER_CASE == _N:
         is_nan = text[at + 1] | _LOWER_CASE == _A and text[at + 2] | _LOWER_CASE == _N
@@ -194,7 +194,7 @@ def _number(text: Bytes, at: int, stop: int, decimal_mark: int) -> float:
     return sign * _quotient(mantissa, -exponent)
 
 
-@ordered_kernel
+@subroutine
 def _quotient(mantissa: int, places: int) -> float:
     """mantissa / 10**places, rounded once. The first try's error comes out exact in integers."""
     rough = mantissa / _POWERS[places]
@@ -206,7 +206,7 @@ def _quotient(mantissa: int, places: int) -> float:
     return float(rough + math.ldexp(error / unit, power - 53))
 
 
-@ordered_kernel
+@subroutine
 def _clock(text: Bytes, first: int, stop: int) -> float:
     """As `clock_seconds`, for hh:mm:ss with any fraction, after any date in numbers."""
     year, year_end = _digits(text, first, stop, 4)
@@ -252,7 +252,7 @@ def _clock(text: Bytes, first: int, stop: int) -> float:
     return ((86_400 * days + seconds) * 10**6 + microseconds) / 1e6 if at == stop else _UNCLEAN
 
 
-@ordered_kernel
+@subroutine
 def _days_since_1970(year: int, month: int, day: int) -> int:
     """-1 for no date, or one outside the years in which every fourth is a leap year."""
     if not (1970 <= year < 2100 and 1 <= month <= 12):
