@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rtstage.core.arrays import Floats
 from rtstage.core.fusion import BoundCall, fusable
-from rtstage.core.kernel import subroutine
+from rtstage.core.kernel import aligned, subroutine
 from rtstage.core.step import KernelStep, Part
 
 Singles = NDArray[np.float32]
@@ -25,7 +25,7 @@ class Recurrent(KernelStep):
 
     def __init__(self, part: Part, inputs: int) -> None:
         def layer(name: str, *shape: int) -> Singles:
-            return part.take(name, *shape, dtype=np.float32)
+            return aligned(part.take(name, *shape, dtype=np.float32))
 
         self._columns = part.take_indices("columns", -1, inputs)
         self._centre = part.take("centre", len(self._columns))
@@ -50,7 +50,7 @@ class Recurrent(KernelStep):
 
     def calls(self, rows: Floats, state: Floats, out: Floats) -> list[BoundCall]:
         longest = max(length for layer in self._layers for length in layer.shape[1:])
-        scratch = np.empty((6, longest), np.float32)
+        scratch = aligned(np.empty((6, longest), np.float32))
         return [
             partial(_run, rows, state, self._columns, self._centre, *self._layers, scratch, out)
         ]

@@ -16,7 +16,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from rtstage.core.arrays import Integers
-from rtstage.core.kernel import Function, kernel
+from rtstage.core.kernel import Function, kernel, light_optimisation
 
 # A call that returns True stops those that it was fused with.
 BoundCall = Callable[[], Any]
@@ -40,7 +40,8 @@ class _Fusable:
         kinds = tuple(map(numba.typeof, arguments))
         words = [word for argument in arguments for word in _words(argument)]
         if kinds not in self._addresses:
-            self._dispatcher.compile(kinds)
+            with light_optimisation():
+                self._dispatcher.compile(kinds)
             compiled = self._dispatcher.overloads[kinds]
             _check_convention(compiled, len(words))
             name = compiled.fndesc.llvm_func_name

@@ -17,11 +17,14 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import lower_builtin, register_jitable, type_callable
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Number = TypeVar("Number", float, np.float32)
 
+_LINE_BYTES = 64
 _OPTIONS = {
     "fastmath": {"contract"},
     "error_model": "numpy",
@@ -44,17 +47,37 @@ def subroutine(function: Function) -> Function:
     return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
+def aligned(array: NDArray[Any]) -> NDArray[Any]:
+    """A copy that starts on a cache line, where a wide vector is one load and not two."""
+    room = np.empty(array.nbytes + _LINE_BYTES, np.uint8)
+    copy = np.ndarray(array.shape, array.dtype, room, -room.ctypes.data % _LINE_BYTES)
+    copy[...] = array
+    return copy
+
+
 def plus(total: Number, term: Number) -> Number:
     """For a long sum that may be reordered, and so vectorised. Its loop must write to no array."""
     return total + term
 
 
 def _emit_plus(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.fadd(*values, flags=("reassoc", "nsz"))
+    return builder.fadd(*values, flags=("reassoc", "nsz", "contract"))
 
 
 type_callable(plus)(lambda context: lambda total, term: total if total == term else None)
 lower_builtin(plus, numba.types.Float, numba.types.Float)(_emit_plus)
+
+
+@contextmanager
+def light_optimisation() -> Iterator[None]:
+    """LLVM's first level. It still vectorises, and these loops run as fast as at the third."""
+    with global_compiler_lock:  # so that the host program's own functions are left alone
+        usual = numba.config.OPT
+        numba.config.OPT = type(usual)(min(usual, 1))
+        try:
+            yield
+        finally:
+            numba.config.OPT = usual
 
 
 class _FirstCompile(event.Listener):  # type: ignore[misc]

@@ -103,10 +103,10 @@ def _run_sections(samples_uv: Floats, sections: Floats, state: Floats) -> tuple[
     hum_energy = total_uv = 0.0
     for i in range(len(samples_uv)):
         x = samples_uv[i] - level_uv
-        # The newest output comes in last, so that a sample waits for one multiply-add only.
-        u = b00 * (x + x2) + b01 * x1 - a02 * u2 - a01 * u1
-        v = b10 * (u + u2) + b11 * u1 - a12 * v2 - a11 * v1
-        y = b20 * (v + v2) + b21 * v1 - a22 * y2 - a21 * y1
+        # What is known latest comes in last, so that the processor has the least to wait for.
+        u = b01 * x1 + b00 * x2 - a02 * u2 + b00 * x - a01 * u1
+        v = b11 * u1 + b10 * u2 - a12 * v2 - a11 * v1 + b10 * u
+        y = b21 * v1 + b20 * v2 - a22 * y2 - a21 * y1 + b20 * v
         x1, x2, u1, u2, v1, v2, y1, y2 = x, x1, u, u1, v, v1, y, y1
         hum_energy += (x - v) * (x - v)
         total_uv += y

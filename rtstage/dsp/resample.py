@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rtstage.core.arrays import ENGINE_RATE_HZ, Floats, Integers
 from rtstage.core.fusion import BoundCall, fusable
-from rtstage.core.kernel import plus
+from rtstage.core.kernel import aligned, plus
 from rtstage.dsp.quarters import RawBuffers
 
 DELAY_S = 0.12  # the same at every rate, so that epochs line up
@@ -33,7 +33,7 @@ def design_phases(rate_hz: float) -> NDArray[np.float32]:
 
 def resampler(raw: RawBuffers, output_uv: Floats) -> BoundCall:
     """Writes the fresh quarters to their place in `output_uv`, which is as long as the span."""
-    phases = design_phases(raw.rate_hz)
+    phases = aligned(design_phases(raw.rate_hz))
     # The end of the span before, then this one. DC is gone, so single precision will do.
     line = np.zeros(phases.shape[1] + len(raw.raw_uv), np.float32)
     steps = ENGINE_RATE_HZ // 4, np.array(raw.rate_hz * (_PHASES / ENGINE_RATE_HZ))
@@ -55,15 +55,16 @@ def _resample(
 ) -> None:
     at = np.uint64  # an unsigned index needs no test for wrapping round
     taps, step = phases.shape[1], phases_an_output[()]
-    for i in range(edges[fresh[0]], edges[fresh[1]]):
+    stop, outputs_before, samples_before = edges[fresh[1]], origin[0] * outputs_a_quarter, origin[1]
+    for i in range(edges[fresh[0]], stop):
         line[at(taps + i)] = samples_uv[at(i)]
     for n in range(fresh[0] * outputs_a_quarter, fresh[1] * outputs_a_quarter):
-        position = at(int((origin[0] * outputs_a_quarter + n) * step + 0.5))
-        oldest, phase = position // at(_PHASES) + at(1) - at(origin[1]), position % at(_PHASES)
+        position = at(np.int64((outputs_before + n) * step + 0.5))
+        oldest, phase = position // at(_PHASES) + at(1 - samples_before), position % at(_PHASES)
         total = np.float32(0)
         for tap in range(taps):
             total = plus(total, phases[phase, tap] * line[oldest + at(tap)])
         output_uv[at(n)] = total
     if fresh[1] == len(edges) - 1:
         for i in range(taps):
-            line[i] = line[at(edges[fresh[1]] + i)]
+            line[i] = line[at(stop + i)]

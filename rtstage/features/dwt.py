@@ -18,6 +18,8 @@ _TAPS = 8
 _LEAD = _TAPS - 2  # the extension before a level's first value
 _SECOND = 100  # samples, which give even the last level its extension
 _TINY = 1e-300
+_ROOT_HALF_BITS = int(np.sqrt(0.5).view(np.int64))
+_ATANH = tuple(1 / power for power in range(13, 0, -2))
 # Daubechies' scaling filter with four vanishing moments, oldest sample first.
 _LOW = (
     0.2303778133088965,
@@ -44,8 +46,8 @@ class DwtFeatures(KernelFeatureSet):
 
     def call(self, signal_uv: Floats, seconds: Seconds, fresh: Integers, out: Floats) -> BoundCall:
         approximations = np.zeros((_LEVELS + 1, len(signal_uv) + 2 * _TAPS))
-        detail, sums = np.empty(len(signal_uv)), np.zeros((_LEVELS + 1, 4))
-        return partial(_dwt_columns, signal_uv, fresh, approximations, detail, sums, out)
+        (detail, terms), sums = np.empty((2, len(signal_uv))), np.zeros((_LEVELS + 1, 4))
+        return partial(_dwt_columns, signal_uv, fresh, approximations, detail, terms, sums, out)
 
 
 @fusable
@@ -54,6 +56,7 @@ def _dwt_columns(
     fresh: Integers,
     approximations: Floats,
     detail: Floats,
+    terms: Floats,
     sums: Floats,
     out: Floats,
 ) -> None:
@@ -80,9 +83,9 @@ def _dwt_columns(
                 low += _LOW[tap] * x[at(2 * i + tap)]
                 high += _HIGH[tap] * x[at(2 * i + tap)]
             coarser[at(_LEAD + i)], detail[at(i - start)] = low, high
-        _add(detail[: stop - start], sums[_LEVELS - level], is_first)
+        _add(detail[: stop - start], terms, sums[_LEVELS - level], is_first)
         sums[_LEVELS - level, 3] = stop
-    _add(approximations[_LEVELS, _LEAD + start : _LEAD + stop], sums[0], is_first)
+    _add(approximations[_LEVELS, _LEAD + start : _LEAD + stop], terms, sums[0], is_first)
     sums[0, 3] = stop
     for row in range(len(sums) * is_whole):
         total, energy, weighted, count = sums[row, 0], sums[row, 1], sums[row, 2], sums[row, 3]
@@ -92,11 +95,28 @@ def _dwt_columns(
 
 
 @subroutine
-def _add(c: Floats, sums: Floats, is_first: bool) -> None:
+def _add(c: Floats, terms: Floats, sums: Floats, is_first: bool) -> None:
     """To Σc, Σc² and Σc²·ln(c²), from which the entropy follows whatever the energy will be."""
+    for i in range(len(c)):
+        terms[i] = c[i] * c[i] * _log(c[i] * c[i] + _TINY)
+    # In order, so that the sums are the same however many seconds come at once.
     total, energy, weighted = (0.0, 0.0, 0.0) if is_first else (sums[0], sums[1], sums[2])
     for i in range(len(c)):
-        square = c[i] * c[i]
-        total, energy = total + c[i], energy + square
-        weighted += square * math.log(square + _TINY)
+        total, energy, weighted = total + c[i], energy + c[i] * c[i], weighted + terms[i]
     sums[0], sums[1], sums[2] = total, energy, weighted
+
+
+@subroutine
+def _log(x: float) -> float:
+    """ln(m·2ⁿ) = n·ln(2) + 2·atanh((m − 1)/(m + 1)), to 1e-12.
+
+    Unlike `math.log` it vectorises, which halves the kernel's time and saves a tenth of a night's.
+    """
+    bits = np.float64(x).view(np.int64)
+    n = (bits - _ROOT_HALF_BITS) >> 52
+    m = np.int64(bits - (n << 52)).view(np.float64)  # between √½ and √2
+    z = (m - 1) / (m + 1)
+    series = 0.0
+    for coefficient in _ATANH:
+        series = series * (z * z) + coefficient
+    return float(n * math.log(2) + 2 * z * series)

@@ -35,6 +35,7 @@ class FrontEnd:
         self.signal_uv = np.zeros(span_s * ENGINE_RATE_HZ)
         self.stored_seconds = bytearray(span_s * SECOND.itemsize)  # NumPy is slow to copy records
         self.seconds = np.frombuffer(self.stored_seconds, SECOND)
+        self._contact = self.seconds["contact"]
         self._raw = raw = RawBuffers(float(rate_hz), span_s)
         self.fresh = raw.fresh  # the quarters that `calls` work on
         self._fresh = raw.fresh.data  # writes sooner than NumPy
@@ -56,7 +57,7 @@ class FrontEnd:
         self._raw.raw_uv[start : self.held] = samples_uv
         if poor_contact:
             first, last = ((bisect_right(self.edges, n) - 1) // 4 for n in (start, self.held - 1))
-            self.seconds["contact"][first : last + 1] = True
+            self._contact[first : last + 1] = True
 
     def release(self) -> int:
         """Make every whole quarter that is held fresh, for `calls`. Returns `quarters_done`."""
@@ -78,7 +79,7 @@ class FrontEnd:
     def next_span(self) -> None:
         self.first_quarter += self.quarters_done
         self.edges = self._raw.begin(self.first_quarter)
-        self.seconds["contact"] = False
+        self._contact.fill(False)
         self.held = self.quarters_done = 0
 
     def push(self, samples_uv: Floats, *, poor_contact: bool = False) -> Block | None:

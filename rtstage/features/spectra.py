@@ -7,7 +7,7 @@ import numpy as np
 
 from rtstage.core.arrays import Floats, Integers, Seconds
 from rtstage.core.fusion import BoundCall, fusable
-from rtstage.core.kernel import plus, subroutine
+from rtstage.core.kernel import aligned, plus, subroutine
 from rtstage.features.sets import KernelFeatureSet
 
 _SECOND = 100  # samples
@@ -22,7 +22,7 @@ _TINY = 1e-30
 def _transform(length: int, offset: float, scale: float) -> tuple[Floats, Floats]:
     """A raised-cosine window, and a workspace for `_power_spectrum`."""
     cosines = np.cos(2 * np.pi * np.arange(length) / length)
-    workspace = np.zeros((5, _BINS))
+    workspace = aligned(np.zeros((5, _BINS)))
     workspace[:2, : _BINS // 2] = 2 * cosines[:_BINS].reshape(-1, 2).T
     return scale * (offset - (1 - offset) * cosines), workspace
 
@@ -52,7 +52,7 @@ class WelchFeatures(KernelFeatureSet):
     def call(self, signal_uv: Floats, seconds: Seconds, fresh: Integers, out: Floats) -> BoundCall:
         hamming, ranked = (
             _transform(_WELCH_FRAME, 0.54, 1),
-            np.zeros((self.epoch_seconds // 2 - 1, _BINS)),
+            aligned(np.zeros((self.epoch_seconds // 2 - 1, _BINS))),
         )
         return partial(_welch, signal_uv, fresh, *hamming, np.empty(_WELCH_FRAME), ranked, out)
 
