@@ -95,7 +95,9 @@ class Acquisition:
             self._hand_on(self.timeline.tick(clock_s()) if self.timeline else [])
             self._cope_with_silence()
         else:
-            self._place(self.channels.take(chunk._replace(reconnected=self._is_new_connection)))
+            if self._is_new_connection:
+                chunk = chunk._replace(reconnected=True)
+            self._place(self.channels.take(chunk))
             if self.state != "connected":
                 logger.info("%s is back after %.0f s.", self.info.name, self._silent_s)
             self.state, self._silent_s, self._is_new_connection = "connected", 0.0, False

@@ -26,7 +26,7 @@ class HeldChunk:
     """Received, and waiting for the verdict on its gaps."""
 
     chunk: Chunk
-    slips: Floats  # empty without stamps
+    slips: list[float]  # empty without stamps
     unplaced: Floats  # its samples, unless they went ahead to complete a result
     stamp_s: float  # elapsed at its end
     backlog: Backlog | None  # in which it lay unread
@@ -69,7 +69,7 @@ class GapJudge:
         """Whether the gaps that are still undecided are too short to hold a result up for."""
         return (
             not self._clock.is_fast
-            and all(held.slips.max(initial=0) <= STALL_S for held in queue)
+            and all(max(held.slips, default=0) <= STALL_S for held in queue)
             and self._lateness_s(queue) <= _SHORTEST_UNSTAMPED_GAP_S
         )
 

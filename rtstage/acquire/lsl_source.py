@@ -94,7 +94,6 @@ class LslSource(Source):
     ) -> None:
         self._stream, self._inlet, self._request = stream, inlet, request
         self._lost_error = liblsl.load().util.LostError
-        self._rows = np.empty((_PULL_SAMPLES, stream.channel_count), inlet.np_dtype)
         labels, units = _channels(description, stream.channel_count)
         self._choice = choose_channel(labels, request.channel)
         facts = description.desc().child("rtstage")
@@ -122,9 +121,13 @@ class LslSource(Source):
 
     def read(self, wanted: int) -> Chunk | None:
         try:
-            rows, stamps_s = self._inlet.pull_chunk(
-                READ_TIMEOUT_S, _PULL_SAMPLES, self._rows, min(wanted, _PULL_SAMPLES)
-            )
+            rows, stamps_s = self._inlet.pull_chunk(READ_TIMEOUT_S, min(wanted, _PULL_SAMPLES))
+            if self._inlet.samples_available():  # seldom, and a pull would delay a result
+                more_rows, more_s = self._inlet.pull_chunk(0.0, _PULL_SAMPLES)
+                rows, stamps_s = (
+                    np.concatenate((rows, more_rows)),
+                    np.concatenate((stamps_s, more_s)),
+                )
         except self._lost_error:
             self.is_lost = True
             self.is_finished = self._last_stamp_s >= self._earliest_end_s
@@ -134,7 +137,7 @@ class LslSource(Source):
             return None
         self._samples_left -= len(stamps_s)
         self._last_stamp_s, self.is_finished = stamps_s[-1], self._samples_left <= 0
-        return Chunk(pick(rows, self._choice), stamps_s.copy(), arrival_s, rows=rows.copy())
+        return Chunk(pick(rows, self._choice), stamps_s, arrival_s, rows=rows)
 
     def reopen(self, silent_s: float) -> Source | None:
         mine, others = self._stream, self._request.others

@@ -5,10 +5,6 @@ from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
-from rtstage.core.arrays import Floats
-
 _FAST = 1.2  # times real time
 _MARK_INTERVAL_S = 0.25
 _MARKS = 20
@@ -82,14 +78,19 @@ class SenderClock:
         self.pace = pace
 
     def follow(
-        self, arrival_s: float, signal_s: float, duration_s: float, stamp_s: float, slips: Floats
+        self,
+        arrival_s: float,
+        signal_s: float,
+        duration_s: float,
+        stamp_s: float,
+        slips: list[float],
     ) -> None:
         """A chunk has been placed, and ends at `signal_s`. Its `slips` are without its gaps."""
         assert self._recent is not None
         self.lag_s = min(arrival_s - signal_s, self.lag_s + duration_s)
         delay_s = arrival_s - signal_s
         if self.pace is Pace.FAST_STAMPED:
-            self.drift_s += float(slips[np.abs(slips) < 2].sum())  # without clock steps
+            self.drift_s += sum(slip for slip in slips if abs(slip) < 2)  # without clock steps
             delay_s = self.drift_s
         if self.is_fast:
             self._first_lag_s = self.lag_s - self.drift_s

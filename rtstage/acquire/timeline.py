@@ -72,15 +72,12 @@ class Timeline:
 
     def push(self, chunk: Chunk) -> list[Segment]:
         self._look_for_stall(chunk.arrival_s)
-        samples, stamps_s, slips = chunk.samples, chunk.stamps_s, _NOTHING
-        if stamps_s is not None:
-            stamps_s = self._slips.mend(stamps_s)
-            repeated = self._repeats.find(samples, stamps_s)
-            if count := int(np.count_nonzero(repeated)):
-                self.repeated_samples += count
-                if count == len(samples):
-                    return self.tick(chunk.arrival_s)
-                samples, stamps_s = samples[~repeated], stamps_s[~repeated]
+        samples, slips = chunk.samples, []
+        if chunk.stamps_s is not None:
+            samples, stamps_s = self._repeats.remove(samples, self._slips.mend(chunk.stamps_s))
+            self.repeated_samples += len(chunk.samples) - len(samples)
+            if not stamps_s:
+                return self.tick(chunk.arrival_s)
             slips = self._slips.measure(stamps_s)
         duration_s = len(samples) / self._rate_hz
         if not self._clock.has_begun:

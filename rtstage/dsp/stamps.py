@@ -2,9 +2,16 @@
 
 A sample's *slip* is the time since the previous stamp, less one sample period. A loss is a slip
 that lasts. Jitter, bunching and a sender that stalls and catches up are slips that are undone.
+
+The usual chunk is dealt with in lists. It lies on the way to a result, and with cold caches each
+call of NumPy's costs more than a loop over a chunk does.
 """
 
+import math
 from collections import deque
+from collections.abc import Sequence
+from itertools import compress, pairwise
+from operator import lt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,20 +35,28 @@ class Repeats:
         self._latest_s = -np.inf
         self._is_bunched = False
 
-    def find(self, samples: Floats, stamps_s: Floats) -> NDArray[np.bool_]:
-        latest = np.maximum.accumulate(np.concatenate(([self._latest_s], stamps_s)))
-        self._latest_s = latest[-1]
-        repeated = stamps_s <= latest[:-1]
-        stamps, values = stamps_s.tolist(), samples.view(np.int64).tolist()  # NaN equals NaN
+    def remove(self, samples: Floats, stamps_s: list[float]) -> tuple[Floats, list[float]]:
+        """Those that are new."""
+        values = memoryview(samples.tobytes()).cast("q").tolist()  # as bits, NaN equals NaN
         if len(self._newer) > self._capacity:
             self._older, self._newer = self._newer, {}
+        if all(map(lt, [self._latest_s, *stamps_s], stamps_s)):
+            self._latest_s = stamps_s[-1]
+            self._newer.update(zip(stamps_s, values, strict=True))
+            return samples, stamps_s
+        is_new = ~self._find(stamps_s, values)
+        return samples[is_new], list(compress(stamps_s, is_new))
+
+    def _find(self, stamps: list[float], values: list[int]) -> NDArray[np.bool_]:
+        latest = np.maximum.accumulate([self._latest_s, *stamps])
+        self._latest_s = float(latest[-1])
+        repeated = latest[:-1] >= stamps
+        edges = np.flatnonzero(np.diff(repeated, prepend=False, append=False))
         done = 0
-        if repeated.any():
-            edges = np.flatnonzero(np.diff(repeated, prepend=False, append=False))
-            for start, end in edges.reshape(-1, 2).tolist():
-                self._newer.update(zip(stamps[done:start], values[done:start], strict=True))
-                done = start
-                repeated[start:end] = self._are_known(stamps[start:end], values[start:end])
+        for start, end in edges.reshape(-1, 2).tolist():
+            self._newer.update(zip(stamps[done:start], values[done:start], strict=True))
+            done = start
+            repeated[start:end] = self._are_known(stamps[start:end], values[start:end])
         self._newer.update(zip(stamps[done:], values[done:], strict=True))
         if self._latest_s - stamps[-1] > _REMEMBERED_S:  # the clock stepped back
             self._latest_s = stamps[-1]
@@ -65,7 +80,7 @@ class Slips:
         self._context = round(_CONTEXT_S * rate_hz)
         self._last_stamp_s: float | None = None
         self._jitter_s: deque[float] = deque(maxlen=32)  # one value a chunk
-        self._settled = np.zeros(1)
+        self._settled = deque([0.0], maxlen=self._context)
         self.elapsed_s = 0.0  # by the stamps, without their long steps back
 
     @property
@@ -76,43 +91,47 @@ class Slips:
             return self._period_s / 2
         return max(_JITTER_MARGIN * jitter_s, _LEAST_JITTERY_TOLERANCE_S)
 
-    def mend(self, stamps_s: Floats) -> Floats:
+    def mend(self, stamps_s: Floats) -> list[float]:
         """A stamp that is no number becomes the one that was to be expected."""
-        is_number = np.isfinite(stamps_s)
-        if is_number.all():
-            return stamps_s
-        mended = np.concatenate(([self._last_stamp_s or 0.0], stamps_s))
-        for index in np.flatnonzero(~is_number):
-            mended[index + 1] = mended[index] + self._period_s
-        return mended[1:]
+        mended: list[float] = stamps_s.tolist()
+        if not math.isfinite(sum(mended)):
+            before_s = self._last_stamp_s or 0.0
+            for index, stamp_s in enumerate(mended):
+                before_s = stamp_s if math.isfinite(stamp_s) else before_s + self._period_s
+                mended[index] = before_s
+        return mended
 
-    def measure(self, stamps_s: Floats) -> Floats:
+    def measure(self, stamps_s: list[float]) -> list[float]:
         """The slips of the next samples."""
+        period_s, least_s = self._period_s, self._period_s / 100
         if self._last_stamp_s is None:
-            self._last_stamp_s = stamps_s[0] - self._period_s
-        slips = stamps_s - np.concatenate(([self._last_stamp_s], stamps_s[:-1])) - self._period_s
+            self._last_stamp_s = stamps_s[0] - period_s
+        slips = [b - a - period_s for a, b in pairwise([self._last_stamp_s, *stamps_s])]
         self._last_stamp_s = stamps_s[-1]
-        uneven = slips[np.abs(slips) > self._period_s / 100]
-        self.elapsed_s += len(slips) * self._period_s + uneven[uneven > -_LONGEST_CHUNK_S].sum()
+        uneven = [slip for slip in slips if abs(slip) > least_s]
+        self.elapsed_s += len(slips) * period_s + sum(s for s in uneven if s > -_LONGEST_CHUNK_S)
         self._jitter_s.append(self._jitter(uneven, len(slips)))
         return slips
 
-    def _jitter(self, uneven: Floats, sample_count: int) -> float:
+    def _jitter(self, uneven: list[float], sample_count: int) -> float:
         if 0 < 2 * len(uneven) <= sample_count:
-            periods = uneven / self._period_s
-            uneven = uneven[(periods < 0) | (np.abs(periods - np.rint(periods)) > 0.01)]  # not loss
+            uneven = [slip for slip in uneven if not self._may_be_loss(slip)]
         if len(uneven) <= sample_count // self._context:
             return 0.0
-        return float(np.sort(np.abs(uneven))[(len(uneven) - 1) // 2])
+        return sorted(map(abs, uneven))[(len(uneven) - 1) // 2]
+
+    def _may_be_loss(self, slip_s: float) -> bool:
+        periods = slip_s / self._period_s
+        return periods > 0 and not 0.01 < periods % 1 < 0.99
 
     def jumps(
-        self, slips: Floats, later: list[Floats], *, least_s: float, is_final: bool
+        self, slips: list[float], later: Sequence[list[float]], *, least_s: float, is_final: bool
     ) -> dict[int, float] | None:
         """The lasting slips, by index. None if that depends on samples yet to come."""
         tolerance_s = max(self.tolerance_s, least_s)
-        suspects = np.flatnonzero(slips > tolerance_s).tolist()
-        if not suspects:
+        if max(slips) <= tolerance_s:
             return {}
+        suspects = [index for index, slip in enumerate(slips) if slip > tolerance_s]
         around = np.concatenate([self._settled, slips, *later])
         jumps = {}
         for index in suspects:
@@ -135,6 +154,6 @@ class Slips:
             around[at] -= jumps[index]
         return jumps
 
-    def settle(self, slips: Floats) -> None:
+    def settle(self, slips: list[float]) -> None:
         """These slips, less their jumps, are now the past."""
-        self._settled = np.concatenate((self._settled, slips))[-self._context :]
+        self._settled.extend(slips)

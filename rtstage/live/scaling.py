@@ -32,12 +32,14 @@ class Scaling:
         self.unit = self._judge.unit
         self._kept: deque[tuple[Floats, bool]] = deque()  # with whether the contact was poor
         self._kept_samples = 0
-        self._is_announced = False
+        self._is_announced = self._is_settled = False
         if not self.unit.inferred:
             self._announce()
 
     def judge(self, samples: Floats) -> bool:
         """Call before `convert`. True if the unit has changed."""
+        if self._is_settled:
+            return False
         self._judge.hear(samples)
         before, self.unit = self.unit, self._judge.unit
         waited_s = (self._kept_samples + len(samples)) / self._source.rate_hz
@@ -53,10 +55,11 @@ class Scaling:
             self._judge.has_evidence or waited_s >= _ANNOUNCED_WITHIN_S
         ):
             self._announce()
+        self._is_settled = self._is_announced and self._judge.is_settled
         return self.unit != before
 
     def convert(self, samples: Floats, poor_contact: bool) -> Floats:
-        if self._judge.is_settled:
+        if self._is_settled:
             self._kept.clear()
         else:
             self._kept.append((samples, poor_contact))
@@ -70,6 +73,8 @@ class Scaling:
         return [(self._scaled(samples), poor_contact) for samples, poor_contact in self._kept]
 
     def _scaled(self, samples: Floats) -> Floats:
+        if self.unit.to_uv == 1:
+            return samples
         with np.errstate(over="ignore"):
             return samples * self.unit.to_uv
 

@@ -126,20 +126,22 @@ class Staging:
             self.cueing.push(samples_uv, segment.poor_contact)
         received_s = segment.received_s(self._position + len(samples))
         measured_s = None if self._is_rehearsal else self._measured_s
-        results = []
+        staged = []
         for result in self.stager.push(samples_uv, poor_contact=segment.poor_contact):
+            # After a crash the results can be a moment ahead of the recorded signal.
+            if self.outlets and result.epoch >= self._next_epoch:
+                self.outlets.result(result)
+            staged.append((result, (clock_s() - received_s) * 1000))
+        if staged and self.outlets:
+            self.outlets.let_through()
+        results = []
+        for result, latency_ms in staged:
             drift_s = segment.drift_s if result.provisional else self._epoch_drift_s
             if not result.provisional:
                 self._epoch_drift_s = segment.drift_s
-            # After a crash the results can be a moment ahead of the recorded signal.
             if result.epoch >= self._next_epoch:
-                if self.outlets:
-                    self.outlets.result(result)
-                latency_ms = (clock_s() - received_s) * 1000
                 result = replace(result, latency_ms=latency_ms, measured_s=measured_s)
                 results.append(self._timed(result, drift_s))
-        if results and self.outlets:
-            self.outlets.let_through()
         self._outputs.send("samples", self._position, samples_uv, segment.poor_contact)
         self._position += len(samples_uv)
         self.tally.count_samples(samples_uv)

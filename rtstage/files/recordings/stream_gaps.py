@@ -4,9 +4,6 @@ import logging
 from collections import deque
 from pathlib import Path
 
-import numpy as np
-
-from rtstage.core.arrays import Floats
 from rtstage.dsp.stamps import Repeats, Slips
 from rtstage.files.recordings.timestamps import Gap, Spool
 
@@ -20,7 +17,7 @@ def find_stream_gaps(
 ) -> tuple[Spool, list[Gap]]:
     """The samples less those that were sent twice, and the gaps among them."""
     repeats, slips, kept = Repeats(rate_hz), Slips(rate_hz), Spool()
-    held: deque[Floats] = deque()
+    held: deque[list[float]] = deque()
     gaps: list[Gap] = []
     judged = 0
 
@@ -39,9 +36,10 @@ def find_stream_gaps(
     for first in range(0, len(values), second):
         samples = values.read(first, first + second)
         stamps_s = slips.mend(stamps.read(first, first + second))
-        if np.any(is_new := ~repeats.find(samples, stamps_s)):
-            kept.extend(samples[is_new])
-            held.append(slips.measure(stamps_s[is_new]))
+        samples, stamps_s = repeats.remove(samples, stamps_s)
+        if stamps_s:
+            kept.extend(samples)
+            held.append(slips.measure(stamps_s))
         if len(held) > _LONGEST_STALL_S:
             judge_oldest()
     while held:
