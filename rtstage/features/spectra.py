@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtstage.core.arrays import Floats, Integers, Seconds
 from rtstage.core.fusion import BoundCall, fusable
@@ -15,16 +16,24 @@ _STFT_FRAME, _WELCH_FRAME = 2 * _SECOND, 4 * _SECOND
 _STFT_BANDS = np.array([(1, 8), (8, 16), (16, 26), (26, 60), (60, 90)])  # bins of 0.5 Hz, inclusive
 _WELCH_EDGES = np.array([2, 16, 32, 48, 64, 120])  # in bins of 0.25 Hz
 _STFT_BINS = 101
-_BINS = 128  # that are computed; a round number spares the vector loop a scalar tail
+_WELCH_BINS = 128  # that are ranked; a round number spares the vector loop a scalar tail
 _TINY = 1e-30
 
+# For the even or the odd bins: 2·cos(ω), 2·cos(2ω), and the last two values of the recursions over
+# the even and the odd samples. In a record, the compiler can see that they do not overlap.
+_ROWS = ("single", "double", "even", "odd", "even_before", "odd_before")
+_LANES = 64
+_GOERTZEL = np.dtype([(name, "f8", (_LANES,)) for name in _ROWS])
+Goertzel = NDArray[np.void]
 
-def _transform(length: int, offset: float, scale: float) -> tuple[Floats, Floats]:
-    """A raised-cosine window, and a workspace for `_power_spectrum`."""
-    cosines = np.cos(2 * np.pi * np.arange(length) / length)
-    workspace = aligned(np.zeros((5, _BINS)))
-    workspace[:2, : _BINS // 2] = 2 * cosines[:_BINS].reshape(-1, 2).T
-    return scale * (offset - (1 - offset) * cosines), workspace
+
+def _transform(length: int, offset: float, scale: float) -> tuple[Floats, Floats, Goertzel, Floats]:
+    """A raised-cosine window, then room for the arguments of `_power_spectrum`."""
+    window = scale * (offset - (1 - offset) * np.cos(2 * np.pi * np.arange(length) / length))
+    radians = 2 * np.pi * np.arange(2 * _LANES).reshape(-1, 2).T / length
+    goertzel = aligned(np.zeros(2, _GOERTZEL))
+    goertzel["single"], goertzel["double"] = 2 * np.cos(radians), 2 * np.cos(2 * radians)
+    return window, np.empty(length), goertzel, aligned(np.zeros(length // 2 + 1))
 
 
 class StftFeatures(KernelFeatureSet):
@@ -40,7 +49,7 @@ class StftFeatures(KernelFeatureSet):
 
     def call(self, signal_uv: Floats, seconds: Seconds, fresh: Integers, out: Floats) -> BoundCall:
         hann = _transform(_STFT_FRAME, 0.5, 2 / _STFT_FRAME)  # scaled as scipy's `stft` does
-        return partial(_stft, signal_uv, fresh, *hann, np.empty(_STFT_FRAME), np.zeros(_BINS), out)
+        return partial(_stft, signal_uv, fresh, *hann, np.zeros(_STFT_BINS), out)
 
 
 class WelchFeatures(KernelFeatureSet):
@@ -52,9 +61,9 @@ class WelchFeatures(KernelFeatureSet):
     def call(self, signal_uv: Floats, seconds: Seconds, fresh: Integers, out: Floats) -> BoundCall:
         hamming, ranked = (
             _transform(_WELCH_FRAME, 0.54, 1),
-            aligned(np.zeros((self.epoch_seconds // 2 - 1, _BINS))),
+            aligned(np.zeros((self.epoch_seconds // 2 - 1, _WELCH_BINS))),
         )
-        return partial(_welch, signal_uv, fresh, *hamming, np.empty(_WELCH_FRAME), ranked, out)
+        return partial(_welch, signal_uv, fresh, *hamming, ranked, out)
 
 
 @fusable
@@ -62,8 +71,9 @@ def _stft(
     signal_uv: Floats,
     fresh: Integers,
     window: Floats,
-    workspace: Floats,
     frame: Floats,
+    goertzel: Goertzel,
+    power: Floats,
     summed: Floats,
     out: Floats,
 ) -> None:
@@ -75,9 +85,9 @@ def _stft(
             samples, at = signal_uv[first * is_inside :], np.uint64(half * _SECOND)
             for i in range(_SECOND):
                 frame[at + np.uint64(i)] = samples[i] * window[at + np.uint64(i)] * is_inside
-        _power_spectrum(frame, workspace)
-        for k in range(_BINS):
-            summed[k] = workspace[-1, k] + (summed[k] if centre else 0.0)
+        _power_spectrum(frame, goertzel, power)
+        for k in range(_STFT_BINS):
+            summed[k] = power[k] + (summed[k] if centre else 0.0)
     if not is_whole:
         return
     total = running = entropy = 0.0
@@ -102,8 +112,9 @@ def _welch(
     signal_uv: Floats,
     fresh: Integers,
     window: Floats,
-    workspace: Floats,
     frame: Floats,
+    goertzel: Goertzel,
+    power: Floats,
     ranked: Floats,
     out: Floats,
 ) -> None:
@@ -115,11 +126,10 @@ def _welch(
             total = plus(total, samples[i])
         for i in range(_WELCH_FRAME):
             frame[i] = (samples[i] - total / _WELCH_FRAME) * window[i]
-        _power_spectrum(frame, workspace)
-        power = workspace[-1]
+        _power_spectrum(frame, goertzel, power)
         for rank in range(index + 1):
             row = ranked[rank]
-            for k in range(_BINS):
+            for k in range(_WELCH_BINS):
                 held, new = row[k] if rank < index else np.inf, power[k]
                 row[k], power[k] = (held, new) if held < new else (new, held)
     if fresh[1] // 4 * _SECOND < len(signal_uv):
@@ -137,27 +147,43 @@ def _welch(
 
 
 @subroutine
-def _power_spectrum(frame: Floats, workspace: Floats) -> None:
-    """Leaves |DFT|² in the last row, by Goertzel's recursion for many bins at once.
+def _power_spectrum(frame: Floats, goertzel: Goertzel, power: Floats) -> None:
+    """|DFT|², by Goertzel's recursion for many bins at once. It spoils the frame.
 
-    Even bins need only the sum of the frame's halves, and odd bins their difference. numba has no
-    FFT, and at these lengths this is ten times as fast as a call of NumPy's.
+    Even bins need only the sum of the frame's halves, and odd bins their difference. The even and
+    the odd samples have a recursion each, and the two give both a bin and its mirror image about a
+    quarter of the rate. numba has no FFT, and this is ten times as fast as a call of NumPy's.
     """
-    half, last, before = len(frame) // 2, workspace[2], workspace[3]
+    at, half = np.uint64, len(frame) // 2
+    bins = half // 4 + 1  # of one parity, up to the mirror
+    lanes = min((bins + 7) // 8 * 8, _LANES)
+    front, back = frame[:half], frame[half:]
+    for i in range(half):
+        front[i], back[i] = front[i] + back[i], front[i] - back[i]
     for parity in range(2):
-        twice_cosine, sign = workspace[parity], 1 - 2 * parity
-        for k in range(_BINS // 2):
-            last[k] = before[k] = 0.0
-        for step in range(half // 4):
-            near, far = frame[4 * step :], frame[half + 4 * step :]
-            x0, x1 = near[0] + sign * far[0], near[1] + sign * far[1]
-            x2, x3 = near[2] + sign * far[2], near[3] + sign * far[3]
-            for k in range(_BINS // 2):
-                c, s = twice_cosine[k], last[k]
-                s0 = x0 - before[k] + c * s
-                s1 = x1 - s + c * s0
-                before[k] = s2 = x2 - s0 + c * s1
-                last[k] = x3 - s1 + c * s2
-        for k in range(_BINS // 2):
-            power = last[k] ** 2 + before[k] ** 2 - twice_cosine[k] * last[k] * before[k]
-            workspace[4, 2 * k + parity] = max(power, 0.0)
+        state = goertzel[parity]
+        doubles, evens, odds = state["double"], state["even"], state["odd"]
+        evens_before, odds_before = state["even_before"], state["odd_before"]
+        for k in range(_LANES):
+            evens[k] = odds[k] = evens_before[k] = odds_before[k] = 0.0
+        for step in range(half // 10):
+            x = frame[parity * half + 10 * step :]
+            ten = x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7], x[8], x[9]
+            for k in range(lanes):
+                c, even, odd = doubles[k], evens[k], odds[k]
+                even_before, odd_before = evens_before[k], odds_before[k]
+                for i in range(5):
+                    even, even_before = ten[2 * i] - even_before + c * even, even
+                    odd, odd_before = ten[2 * i + 1] - odd_before + c * odd, odd
+                evens[k], odds[k] = even, odd
+                evens_before[k], odds_before[k] = even_before, odd_before
+        for k in range(lanes):
+            c, even, odd = doubles[k], evens[k], odds[k]
+            even_before, odd_before = evens_before[k], odds_before[k]
+            own = even * (even - c * even_before) + even_before * even_before
+            own += odd * (odd - c * odd_before) + odd_before * odd_before
+            cross = odd * (even - even_before) + odd_before * (even_before - (c - 1) * even)
+            cross *= state["single"][k]
+            evens[k], odds[k] = max(own + cross, 0.0), max(own - cross, 0.0)
+        for k in range(bins):
+            power[at(2 * k + parity)], power[at(half - 2 * k - parity)] = evens[k], odds[k]
