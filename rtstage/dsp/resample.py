@@ -37,8 +37,9 @@ def resampler(raw: RawBuffers, output_uv: Floats) -> BoundCall:
     # The end of the span before, then this one. DC is gone, so single precision will do.
     line = np.zeros(phases.shape[1] + len(raw.raw_uv), np.float32)
     steps = ENGINE_RATE_HZ // 4, np.array(raw.rate_hz * (_PHASES / ENGINE_RATE_HZ))
+    places = np.empty((2, len(output_uv)), np.uint32)  # each output's oldest sample, and its phase
     buffers = raw.raw_uv, raw.edges, raw.fresh, raw.origin
-    return partial(_resample, *buffers, *steps, phases, line, output_uv)
+    return partial(_resample, *buffers, *steps, phases, line, places, output_uv)
 
 
 @fusable
@@ -51,6 +52,7 @@ def _resample(
     phases_an_output: Floats,
     phases: NDArray[np.float32],
     line: NDArray[np.float32],
+    places: NDArray[np.uint32],
     output_uv: Floats,
 ) -> None:
     at = np.uint64  # an unsigned index needs no test for wrapping round
@@ -58,9 +60,14 @@ def _resample(
     stop, outputs_before, samples_before = edges[fresh[1]], origin[0] * outputs_a_quarter, origin[1]
     for i in range(edges[fresh[0]], stop):
         line[at(taps + i)] = samples_uv[at(i)]
-    for n in range(fresh[0] * outputs_a_quarter, fresh[1] * outputs_a_quarter):
-        position = at(np.int64((outputs_before + n) * step + 0.5))
-        oldest, phase = position // at(_PHASES) + at(1 - samples_before), position % at(_PHASES)
+    outputs = range(fresh[0] * outputs_a_quarter, fresh[1] * outputs_a_quarter)
+    for n in outputs:  # in a loop of its own, and in floats, this vectorises
+        position = np.floor((outputs_before + n) * step + 0.5)
+        newest = np.floor((position + 0.5) * (1 / _PHASES))
+        places[0, at(n)] = newest + 1 - samples_before
+        places[1, at(n)] = position - newest * _PHASES
+    for n in outputs:
+        oldest, phase = places[0, at(n)], places[1, at(n)]
         total = np.float32(0)
         for tap in range(taps):
             total = plus(total, phases[phase, tap] * line[oldest + at(tap)])
