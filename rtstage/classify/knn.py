@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from rtstage.core.arithmetic import smaller
 from rtstage.core.arrays import Floats, Integers
 from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.step import KernelStep, Part
@@ -46,7 +47,7 @@ def _vote(
         for centre in range(len(distances)):
             if centre >= k and not distances[centre] < distances[nearest[k - 1]]:
                 continue
-            rank = min(centre, k - 1)
+            rank = smaller(centre, k - 1)
             while rank and distances[nearest[rank - 1]] > distances[centre]:
                 nearest[rank] = nearest[rank - 1]
                 rank -= 1

@@ -2,9 +2,9 @@
 
 from functools import partial
 
+from rtstage.core.arithmetic import plus
 from rtstage.core.arrays import Floats
 from rtstage.core.fusion import BoundCall, fusable
-from rtstage.core.kernel import plus
 from rtstage.core.step import KernelStep, Part
 
 

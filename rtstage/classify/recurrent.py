@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from rtstage.core.arithmetic import larger
 from rtstage.core.arrays import Floats
 from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.kernel import aligned, subroutine
@@ -93,7 +94,7 @@ def _run(
             _dense(mixed, output[network], scores, _NO_FLOOR)
             best, total = scores[0], 0.0
             for score in scores:
-                best = max(best, score)
+                best = larger(best, score)
             for k in range(len(scores)):
                 scores[k] = math.exp(scores[k] - best)
                 total += scores[k]

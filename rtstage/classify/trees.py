@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from rtstage.core.arithmetic import larger
 from rtstage.core.arrays import Floats
 from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.step import KernelStep, Part
@@ -89,7 +90,7 @@ def _sum_leaves(
             for walker in range(count):
                 node = nodes[at(walking[walker])]
                 is_split = node["feature"] != LEAF
-                value = np.float32(rows[index, at(max(node["feature"], 0))])
+                value = np.float32(rows[index, at(larger(node["feature"], 0))])
                 walking[at(still)] = node["link"] + (value > node["threshold"])
                 leaves[at(landed)] = node["link"]
                 still += is_split

@@ -18,11 +18,10 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import lower_builtin, register_jitable, type_callable
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Number = TypeVar("Number", float, np.float32)
 
 _LINE_BYTES = 64
 _OPTIONS = {
@@ -53,19 +52,6 @@ def aligned(array: NDArray[Any]) -> NDArray[Any]:
     copy = np.ndarray(array.shape, array.dtype, room, -room.ctypes.data % _LINE_BYTES)
     copy[...] = array
     return copy
-
-
-def plus(total: Number, term: Number) -> Number:
-    """For a long sum that may be reordered, and so vectorised. Its loop must write to no array."""
-    return total + term
-
-
-def _emit_plus(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.fadd(*values, flags=("reassoc", "nsz", "contract"))
-
-
-type_callable(plus)(lambda context: lambda total, term: total if total == term else None)
-lower_builtin(plus, numba.types.Float, numba.types.Float)(_emit_plus)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from rtstage.core.arithmetic import larger
 from rtstage.core.arrays import Floats, Integers, Mask
 from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.kernel import subroutine
@@ -90,7 +91,7 @@ def _filter(
             hum_energy, total_uv, start = hum_energy + run_energy, total_uv + run_uv, end
         quarter["hum_energy"] = hum_energy
         if abs(total_uv) > _OVERLOAD_UV * quarter["samples"]:
-            state[_SEEDS_DUE] = max(state[_SEEDS_DUE], 1)
+            state[_SEEDS_DUE] = larger(state[_SEEDS_DUE], 1)
 
 
 @subroutine
@@ -120,7 +121,7 @@ def _run_sections(samples_uv: Floats, sections: Floats, state: Floats) -> tuple[
 def _carry_hum(samples_uv: Floats, gap: int, sections: Floats, state: Floats) -> None:
     """Redraw the first `gap` samples with the hum running on: a break in it is broadband."""
     x1, x2, u1, u2, v1, v2, _, _, level_uv, _ = state
-    notch = int(math.hypot(u1 - v1, u2 - v2) > math.hypot(x1 - u1, x2 - u2))
+    notch = 1 if math.hypot(u1 - v1, u2 - v2) > math.hypot(x1 - u1, x2 - u2) else 0
     hum_uv, before_uv = x1 - v1, x2 - v2
     if math.hypot(hum_uv, before_uv) < _CARRIED_HUM_UV:
         return

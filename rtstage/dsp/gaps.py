@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from rtstage.core.arithmetic import larger, smaller
 from rtstage.core.arrays import Floats, Integers, Mask
 from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.kernel import subroutine
@@ -34,7 +35,7 @@ def _fill_gaps(
 ) -> None:
     for index in range(fresh[0], fresh[1]):
         samples = raw_uv[edges[index] : edges[index + 1]]
-        suspects = int(samples[0] == 0.0 or not abs(samples[0] - state[_LAST_UV]) < _LEAP_UV)
+        suspects = 0 if samples[0] != 0.0 and abs(samples[0] - state[_LAST_UV]) < _LEAP_UV else 1
         for i in range(len(samples) - 1):
             sample = samples[i + 1]
             suspects += (sample == 0.0) | (not abs(sample - samples[i]) < _LEAP_UV)
@@ -101,10 +102,10 @@ def _mark_spikes(samples: Floats, before_uv: float) -> None:
     for i in range(len(samples) - 1):
         step_uv = abs(samples[i + 1] - samples[i])
         travel_uv += 0.0 if np.isnan(step_uv) else step_uv
-    limit_uv = max(_LEAP_UV, _SPIKE_RATIO * travel_uv / len(samples))
+    limit_uv = larger(_LEAP_UV, _SPIKE_RATIO * travel_uv / len(samples))
     for i in range(len(samples)):
         after_uv = samples[i + 1] if i + 1 < len(samples) else before_uv
-        leap_uv = min(abs(samples[i] - before_uv), abs(samples[i] - after_uv))
+        leap_uv = smaller(abs(samples[i] - before_uv), abs(samples[i] - after_uv))
         if leap_uv > limit_uv and abs(after_uv - before_uv) < leap_uv / 2:
             samples[i] = np.nan
         elif not np.isnan(samples[i]):

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from rtstage.core.arithmetic import larger, smaller
 from rtstage.core.arrays import Floats, Integers, Seconds
 from rtstage.core.fusion import BoundCall, fusable
 from rtstage.dsp.quarters import Quarters, RawBuffers
@@ -55,7 +56,7 @@ def _judge(quarters: Quarters, fresh: Integers, seconds: Seconds, state: Floats)
             missing += quarter["missing"]
             clipped += quarter["clipped"]
             hum_energy += quarter["hum_energy"]
-            span_uv = max(span_uv, quarter["span_uv"])
+            span_uv = larger(span_uv, quarter["span_uv"])
             flat_quarters += quarter["span_uv"] < _FLAT_SPAN_UV and not quarter["missing"]
 
         second = seconds[index]
@@ -65,15 +66,15 @@ def _judge(quarters: Quarters, fresh: Integers, seconds: Seconds, state: Floats)
         railed = clipped >= _RAILED_SHARE * samples and span_uv > _RAILED_SPAN_UV
         hum_uv = math.sqrt(hum_energy / samples)
         whiteness = second["ar_variance"] / (second["activity"] + 1e-12)
-        state[_WHITENESS] += (max(whiteness, _NOT_WHITE) - state[_WHITENESS]) / _SMOOTHING_S
+        state[_WHITENESS] += (larger(whiteness, _NOT_WHITE) - state[_WHITENESS]) / _SMOOTHING_S
         noise = state[_WHITENESS] > _WHITE and whiteness > _NEARLY_WHITE and not (flat or absent)
         state[_MOBILITY] += (second["mobility"] - state[_MOBILITY]) / _SMOOTHING_S
         # Bounded, so that one switching on, or one spike, is not enough.
-        change_uv = min(abs(hum_uv - state[_LAST_HUM]), 4 * _UNSTEADY_HUM_UV)
+        change_uv = smaller(abs(hum_uv - state[_LAST_HUM]), 4 * _UNSTEADY_HUM_UV)
         state[_HUM_CHANGE] += (change_uv - state[_HUM_CHANGE]) / _SMOOTHING_S
         state[_LAST_HUM] = hum_uv
         swamped = state[_HUM_CHANGE] > _UNSTEADY_HUM_UV and state[_MOBILITY] > _SWAMPED_MOBILITY
-        hum = swamped or hum_uv > max(_HUM_UV, 0.5 * rms_uv)
+        hum = swamped or hum_uv > larger(_HUM_UV, 0.5 * rms_uv)
         dead = absent or flat or railed or noise or swamped or second["contact"]
         dead = dead or rms_uv > _NO_EEG_UV or hum_uv > _HUM_DROWNS_UV
 
@@ -81,7 +82,7 @@ def _judge(quarters: Quarters, fresh: Integers, seconds: Seconds, state: Floats)
         broadband = second["mobility"] > _BROADBAND_MOBILITY
         fast_uv = rms_uv * second["mobility"]
         usual_fast_uv = math.exp(state[_LOG_FAST_BACKGROUND]) if state[_SECONDS_SEEN] else fast_uv
-        tense = fast_uv > min(_MUSCLE_RATIO * usual_fast_uv, _MUSCLE_UV)
+        tense = fast_uv > smaller(_MUSCLE_RATIO * usual_fast_uv, _MUSCLE_UV)
         if broadband:
             gross = ratio > _GROSS_MUSCLE_RATIO and rms_uv > _GROSS_MUSCLE_UV
         else:
@@ -99,8 +100,12 @@ def _judge(quarters: Quarters, fresh: Integers, seconds: Seconds, state: Floats)
         second["usable"] = not (dead or gross)
         if not dead:
             # Running medians. Steps are bounded and shrink, so a burst cannot drag them along.
-            step = (0.25 if gross else 1.0) * max(_BACKGROUND_STEP, 1 / (1 + state[_SECONDS_SEEN]))
+            step = (0.25 if gross else 1.0) * larger(
+                _BACKGROUND_STEP, 1 / (1 + state[_SECONDS_SEEN])
+            )
             for slot, value_uv in ((_LOG_BACKGROUND, rms_uv), (_LOG_FAST_BACKGROUND, fast_uv)):
                 error = math.log(value_uv + 1e-12) - state[slot]
-                state[slot] += min(max(error, -step), step) if state[_SECONDS_SEEN] else error
+                state[slot] += (
+                    smaller(larger(error, -step), step) if state[_SECONDS_SEEN] else error
+                )
             state[_SECONDS_SEEN] += 1

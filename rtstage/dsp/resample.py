@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from rtstage.core.arithmetic import plus
 from rtstage.core.arrays import ENGINE_RATE_HZ, Floats, Integers
 from rtstage.core.fusion import BoundCall, fusable
-from rtstage.core.kernel import aligned, plus
+from rtstage.core.kernel import aligned
 from rtstage.dsp.quarters import RawBuffers
 
 DELAY_S = 0.12  # the same at every rate, so that epochs line up

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtstage.core.arithmetic import larger, plus, smaller
 from rtstage.core.arrays import Floats
 from rtstage.core.fusion import BoundCall, fusable, fuse
-from rtstage.core.kernel import plus, subroutine
+from rtstage.core.kernel import subroutine
 from rtstage.core.step import KernelStep, Part
 from rtstage.features.log_power import LogPower
 
@@ -157,19 +158,21 @@ def _follow(
     log_power_per_unit = 0.0
     if start[_ERROR_VARIANCE, len(whiten) - 1] > _UNKNOWN:
         for column in range(len(colour)):
-            log_power_per_unit = max(log_power_per_unit, abs(colour[column, -1]))
+            log_power_per_unit = larger(log_power_per_unit, abs(colour[column, -1]))
     for index in range(len(log_powers)):
         if abs(state[_INNOVATION, 0]) > _RESTART_LOG_POWER:
             for line in range(len(state)):
                 for column in range(state.shape[1]):
                     state[line, column] = start[line, column]
-        state[_COUNT, 0] = count = min(state[_COUNT, 0] + 1, _MEMORY)
+        state[_COUNT, 0] = count = smaller(state[_COUNT, 0] + 1, _MEMORY)
         _multiply(whiten, log_powers[index], whitened)
         innovation = log_power_per_unit * _track_offset(
             whitened, stage_means, transitions, state, scratch[4]
         )
         if count > 1:
-            innovation = min(max(innovation, -2 * _RESTART_LOG_POWER), 2 * _RESTART_LOG_POWER)
+            innovation = smaller(
+                larger(innovation, -2 * _RESTART_LOG_POWER), 2 * _RESTART_LOG_POWER
+            )
             state[_INNOVATION, 0] += (innovation - state[_INNOVATION, 0]) / _RESTART_EPOCHS
         _multiply(colour, state[_OFFSET], offset)
         _multiply(contrasts, log_powers[index], contrast)
@@ -200,7 +203,7 @@ def _multiply(matrix: Floats, vector: Floats, product: Floats) -> None:
 @subroutine
 def _average(averages: Floats, index: int, value: float, span: float, count: float) -> float:
     """An exponential average, which is the plain mean until `span` epochs have passed."""
-    averages[index] += (value - averages[index]) / min(span, count)
+    averages[index] += (value - averages[index]) / smaller(span, count)
     return float(averages[index])
 
 
@@ -220,7 +223,7 @@ def _track_offset(
         for before in range(stages):
             prior += posterior[before] * transitions[before, stage]
         scores[stage] = math.log(prior) - 0.5 * _EVIDENCE * distance
-        best = max(best, scores[stage])
+        best = larger(best, scores[stage])
     total = 0.0
     for stage in range(stages):
         posterior[stage] = math.exp(scores[stage] - best)
@@ -234,9 +237,10 @@ def _track_offset(
             error -= posterior[stage] * stage_means[stage, axis]
         limit = _OUTLIER_SD * math.sqrt(1 + error_variance[axis])
         gain = error_variance[axis] / (error_variance[axis] + _EPOCHS_PER_LOOK)
-        offset[axis] += gain * min(max(error, -limit), limit)
-        error_variance[axis] = max(
-            error_variance[axis] * (1 - gain), min(error_variance[axis], _EPOCHS_PER_LOOK / _MEMORY)
+        offset[axis] += gain * smaller(larger(error, -limit), limit)
+        error_variance[axis] = larger(
+            error_variance[axis] * (1 - gain),
+            smaller(error_variance[axis], _EPOCHS_PER_LOOK / _MEMORY),
         )
     return float(error)
 
@@ -273,13 +277,13 @@ def _write_scaled(log_power: Floats, count: float, state: Floats, row: Floats) -
         if count == 1:
             centre[i] = low[i] = log_power[i]
         error = log_power[i] - centre[i]
-        centre[i] += 1.5 * min(max(error, -spread[i]), spread[i]) / count
-        deviation = min(abs(error), _OUTLIER_SD * spread[i])
+        centre[i] += 1.5 * smaller(larger(error, -spread[i]), spread[i]) / count
+        deviation = smaller(abs(error), _OUTLIER_SD * spread[i])
         spread[i] += (deviation - spread[i]) / (count + _SPREAD_PRIOR_EPOCHS)
         change = abs(log_power[i] - state[_POWER_BEFORE, i]) if count > 1 else 0.5 * spread[i]
         state[_POWER_BEFORE, i] = log_power[i]
         short = _average(state[_POWER_SHORT], i, log_power[i], _SHORT, count)
-        low[i] += min(short - low[i], spread[i]) / (_MEMORY if short > low[i] else _SHORT)
+        low[i] += smaller(short - low[i], spread[i]) / (_MEMORY if short > low[i] else _SHORT)
         row[4 * i] = (log_power[i] - centre[i]) / (spread[i] + _TINY)
         row[4 * i + 1] = (short - centre[i]) / (spread[i] + _TINY)
         row[4 * i + 2] = math.log(_average(state[_CHANGE], i, change, _RESTLESS, count) + 0.03)

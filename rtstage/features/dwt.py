@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from rtstage.core.arithmetic import larger
 from rtstage.core.arrays import Floats, Integers, Seconds
 from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.kernel import subroutine
@@ -91,7 +92,7 @@ def _dwt_columns(
         total, energy, weighted, count = sums[row, 0], sums[row, 1], sums[row, 2], sums[row, 3]
         out[3 * row] = energy
         out[3 * row + 1] = (energy * math.log(energy + 1) - weighted) / (energy + 1)
-        out[3 * row + 2] = max(energy / count - (total / count) ** 2, 0.0)
+        out[3 * row + 2] = larger(energy / count - (total / count) ** 2, 0.0)
 
 
 @subroutine

@@ -8,6 +8,7 @@ Sleep-EDF, the tests on wavelet levels refuse 18.
 
 import math
 
+from rtstage.core.arithmetic import larger, smaller
 from rtstage.core.arrays import Floats, Seconds
 from rtstage.core.fusion import fusable
 
@@ -32,16 +33,16 @@ def is_no_eeg(dwt_columns: Floats, seconds: Seconds, state: Floats) -> bool:
             dwt_columns[3 * level + 1],
             math.log(dwt_columns[3 * level + 2] + 1e-12),
         )
-        deficit = max(math.log(count + 6) - _GAUSSIAN_ENTROPY_DEFICIT - entropy, 0.0)
+        deficit = larger(math.log(count + 6) - _GAUSSIAN_ENTROPY_DEFICIT - entropy, 0.0)
         change = log_variance - state[level] if state[level] else 0.0
         chi_squared += (count + 6) * (deficit**2 / _ENTROPY_VARIANCE + change**2 / _CHANGE_VARIANCE)
         chi_squared += not state[level]
         state[level] = log_variance
         count *= 2
-    state[0] = min(max(state[0] + _NEUTRAL_CHI_SQUARED - chi_squared, 0.0), _MOST_EVIDENCE)
+    state[0] = smaller(larger(state[0] + _NEUTRAL_CHI_SQUARED - chi_squared, 0.0), _MOST_EVIDENCE)
     is_steady = state[0] > _ENOUGH_EVIDENCE and len(seconds) >= _SHORTEST_EPOCH_S
 
-    steepest = max(state[1] - state[2], state[2] - state[3], state[3] - state[4])
+    steepest = larger(larger(state[1] - state[2], state[2] - state[3]), state[3] - state[4])
     is_smooth = steepest > _STEEPEST_OCTAVE or state[1] - state[4] > _STEEPEST_THREE_OCTAVES
 
     total = squares = 0.0

@@ -1,5 +1,6 @@
 """Stands the usable seconds of an epoch in for the others, so that features describe EEG alone."""
 
+from rtstage.core.arithmetic import larger, smaller
 from rtstage.core.arrays import Floats, Integers, Seconds
 from rtstage.core.fusion import fusable
 
@@ -21,7 +22,7 @@ def repair(
         found = 0
         for index in range(count):
             clear = True
-            for near in range(max(index - margin, 0), min(index + margin + 1, count)):
+            for near in range(larger(index - margin, 0), smaller(index + margin + 1, count)):
                 clear &= seconds[near]["usable"]
             kept[found] = index
             found += clear

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from rtstage.core.arithmetic import plus
 from rtstage.core.arrays import AR_ORDER, ENGINE_RATE_HZ, FLAGS, Floats, Integers, Seconds
 from rtstage.core.fusion import BoundCall, fusable
-from rtstage.core.kernel import kernel, plus
+from rtstage.core.kernel import kernel
 from rtstage.features.sets import FeatureSet
 
 _TINY = 1e-12

@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from rtstage.core.arithmetic import larger, plus, smaller
 from rtstage.core.arrays import Floats, Integers, Seconds
 from rtstage.core.fusion import BoundCall, fusable
-from rtstage.core.kernel import aligned, plus, subroutine
+from rtstage.core.kernel import aligned, subroutine
 from rtstage.features.sets import KernelFeatureSet
 
 _SECOND = 100  # samples
@@ -94,10 +95,10 @@ def _stft(
     for k in range(_STFT_BINS):
         total += summed[k]
     for band in range(len(_STFT_BANDS)):
-        power = 0.0
+        in_band = 0.0
         for k in range(_STFT_BANDS[band, 0], _STFT_BANDS[band, 1] + 1):
-            power += summed[k]
-        out[band] = power / (total + _TINY)
+            in_band += summed[k]
+        out[band] = in_band / (total + _TINY)
     edge_hz = 0.0
     for k in range(_STFT_BINS):
         share = summed[k] / (total + len(signal_uv) // _SECOND + 1)
@@ -119,7 +120,7 @@ def _welch(
     out: Floats,
 ) -> None:
     """Keeps each bin's powers in order, so that the median costs nothing at the end."""
-    for index in range(max(fresh[0] // 8 - 1, 0), fresh[1] // 8 - 1):
+    for index in range(larger(fresh[0] // 8 - 1, 0), fresh[1] // 8 - 1):
         samples = signal_uv[index * 2 * _SECOND :]
         total = 0.0
         for i in range(_WELCH_FRAME):
@@ -156,7 +157,7 @@ def _power_spectrum(frame: Floats, goertzel: Goertzel, power: Floats) -> None:
     """
     at, half = np.uint64, len(frame) // 2
     bins = half // 4 + 1  # of one parity, up to the mirror
-    lanes = min((bins + 7) // 8 * 8, _LANES)
+    lanes = smaller((bins + 7) // 8 * 8, _LANES)
     front, back = frame[:half], frame[half:]
     for i in range(half):
         front[i], back[i] = front[i] + back[i], front[i] - back[i]
@@ -184,6 +185,6 @@ def _power_spectrum(frame: Floats, goertzel: Goertzel, power: Floats) -> None:
             own += odd * (odd - c * odd_before) + odd_before * odd_before
             cross = odd * (even - even_before) + odd_before * (even_before - (c - 1) * even)
             cross *= state["single"][k]
-            evens[k], odds[k] = max(own + cross, 0.0), max(own - cross, 0.0)
+            evens[k], odds[k] = larger(own + cross, 0.0), larger(own - cross, 0.0)
         for k in range(bins):
             power[at(2 * k + parity)], power[at(half - 2 * k - parity)] = evens[k], odds[k]

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from rtstage.core.arithmetic import larger, smaller
 from rtstage.core.arrays import Floats
 from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.kernel import subroutine
@@ -72,18 +73,20 @@ def _steady(
         for column in range(columns):
             level += levels[0, column] * log_powers[index, column]
             steady_level += levels[1, column] * log_powers[index, column]
-        state[_COUNT] = count = min(state[_COUNT] + 1, _SPANS[-1])
+        state[_COUNT] = count = smaller(state[_COUNT] + 1, _SPANS[-1])
         _track_gain(steady_level, count, state)
         for column in range(columns):
             out[index, column] = log_powers[index, column] - level * is_power[column]
             steadied[index, column] = log_powers[index, column] - state[_GAIN] * is_power[column]
         level -= state[_GAIN]
         for span in range(len(_SPANS)):
-            state[_AVERAGES + span] += (level - state[_AVERAGES + span]) / min(_SPANS[span], count)
+            state[_AVERAGES + span] += (level - state[_AVERAGES + span]) / smaller(
+                _SPANS[span], count
+            )
             out[index, columns + span] = level - state[_AVERAGES + span]
         at = columns + len(_SPANS)
         mean = state[_STATE_LENGTH - 1]
-        out[index, at] = level - mean + min(max(mean, level_range[0]), level_range[1])
+        out[index, at] = level - mean + smaller(larger(mean, level_range[0]), level_range[1])
         out[index, at + 1], out[index, at + 2] = state[_GAIN], math.log(count)
 
 
@@ -92,19 +95,19 @@ def _track_gain(steady_level: float, count: float, state: Floats) -> None:
     """Each step is measured against the whole night's mean, so errors do not add up."""
     innovation = steady_level - state[_GAIN] - state[_STEADY_MEAN]
     last = state[_LAST_INNOVATION]
-    smaller = innovation if abs(innovation) < abs(last) else last
-    if count > _FEWEST_EPOCHS and innovation * last > 0 and abs(smaller) > _STEP_LOG_POWER:
-        state[_GAIN] += smaller
-        innovation -= smaller
+    lasting = innovation if abs(innovation) < abs(last) else last
+    if count > _FEWEST_EPOCHS and innovation * last > 0 and abs(lasting) > _STEP_LOG_POWER:
+        state[_GAIN] += lasting
+        innovation -= lasting
         state[_SINCE_STEP] = 1
-    bounded = min(max(innovation, -_STEP_LOG_POWER), _STEP_LOG_POWER)
+    bounded = smaller(larger(innovation, -_STEP_LOG_POWER), _STEP_LOG_POWER)
     if 0 < state[_SINCE_STEP] < _SETTLING_EPOCHS:
         state[_SINCE_STEP] += 1
         state[_GAIN] += bounded / state[_SINCE_STEP]
         if abs(state[_GAIN]) < _STEP_LOG_POWER * 0.75:  # it has come back, or was no step
             state[_GAIN] = state[_SINCE_STEP] = 0.0
     elif count > _FEWEST_EPOCHS:
-        state[_STEADY_MEAN] += bounded / min(count, _STEADY_MEMORY)
+        state[_STEADY_MEAN] += bounded / smaller(count, _STEADY_MEMORY)
     else:
         state[_STEADY_MEAN] += innovation / count
     state[_LAST_INNOVATION] = innovation
