@@ -1,6 +1,7 @@
 """The engine: samples in, stages out."""
 
 import os
+import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
 
@@ -13,6 +14,7 @@ from rtstage.core.arrays import ENGINE_RATE_HZ, Block, Floats
 from rtstage.core.errors import InputError
 from rtstage.core.kernel import compile_notice
 from rtstage.core.result import Result
+from rtstage.core.snapshot import snapshot
 from rtstage.features.epochs import Epochs, Window
 from rtstage.features.front_end import FrontEnd, check_rate
 
@@ -137,6 +139,12 @@ class Stager:
             results.append(self._decide(end_s, window, arrived_s))
             arrived_s = time.perf_counter()
         return results
+
+    def __getstate__(self) -> bytes:
+        return snapshot(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))
 
     def _decide(self, end_s: int, window: Window, arrived_s: float) -> Result:
         into_epoch_s = end_s % self.epoch_seconds

@@ -1,5 +1,7 @@
+import copy
 import json
 import math
+import pickle
 import subprocess
 import sys
 
@@ -86,6 +88,17 @@ def test_a_result_carries_its_seconds_and_the_contract_keys():
         *("epoch", "onset", "duration", "stage"),
         *("probabilities", "quality", "flags", "latency_ms"),
     ]
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+def test_a_copy_goes_on_with_the_night_by_itself(duplicate):
+    samples, stager = damaged_night(256.03), Stager(256.03, model=MODEL, hop=7)
+    expected = Stager(256.03, model=MODEL, hop=7).push(samples)
+    found = stager.push(samples[:10_000])
+    copied = duplicate(stager)
+    assert_same(found + stager.push(samples[10_000:]), expected)
+    found += copied.push(samples[10_000:20_000])
+    assert_same(found + duplicate(copied).push(samples[20_000:]), expected)
 
 
 def test_the_callers_samples_are_left_alone():

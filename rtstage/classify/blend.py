@@ -77,7 +77,7 @@ class Branch(KernelStep):
     def calls(self, rows: Floats, state: Floats, out: Floats) -> list[BoundCall]:
         chosen = rows.take(self._columns, axis=1)
         return [
-            partial(rows.take, self._columns, 1, chosen),
+            partial(np.take, rows, self._columns, 1, chosen),
             *in_turn(self._steps, chosen, state, out),
         ]
 

@@ -35,6 +35,9 @@ class _Fusable:
     def __call__(self, *arguments: Any) -> Any:
         return fuse([partial(self, *arguments)])()
 
+    def __reduce__(self) -> str:
+        return str(vars(self)["__qualname__"])
+
     def row(self, arguments: tuple[Any, ...]) -> list[int]:
         """Compiles for these arguments, if that has not been done."""
         kinds = tuple(map(numba.typeof, arguments))
@@ -60,18 +63,31 @@ def fuse(calls: Iterable[BoundCall]) -> BoundCall:
     for are_kernels, group in groupby(calls, _is_kernel):
         alike = list(group)
         runs += [_tabulate(alike)] if are_kernels else alike
-    return runs[0] if len(runs) == 1 else lambda: any(run() is True for run in runs)
+    return runs[0] if len(runs) == 1 else partial(_run_each, runs)
 
 
 def _is_kernel(call: BoundCall) -> bool:
     return isinstance(call, partial) and isinstance(call.func, _Fusable)
 
 
+def _run_each(runs: list[BoundCall]) -> bool:
+    return any(run() is True for run in runs)
+
+
+class _Table(partial[bool]):
+    """A `partial`, so that no Python runs between its caller and the kernels."""
+
+    calls: list[Any]  # which keep the buffers alive, since the rows hold only their addresses
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _tabulate, (self.calls,)
+
+
 def _tabulate(calls: list[Any]) -> BoundCall:
-    table = np.array([call.func.row(call.args) for call in calls], np.int64)
-    run = partial(cast(Any, _run_rows).compile((numba.typeof(table),)), table)
-    vars(run)["calls"] = calls  # the table holds only the addresses of their buffers
-    return run
+    rows = np.array([call.func.row(call.args) for call in calls], np.int64)
+    table = _Table(cast(Any, _run_rows).compile((numba.typeof(rows),)), rows)
+    table.calls = calls
+    return table
 
 
 def _words(argument: Any) -> list[int]:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,10 @@ class Step(ABC):
 
     def calls(self, rows: Floats, state: Floats, out: Floats) -> list[BoundCall]:
         """What `apply` does, bound to these buffers."""
-        return [lambda: np.copyto(out, self.apply(rows, state))]
+        return [partial(self._apply_into, rows, state, out)]
+
+    def _apply_into(self, rows: Floats, state: Floats, out: Floats) -> None:
+        out[:] = self.apply(rows, state)
 
     def patterns(self, row: Floats) -> tuple[str, ...] | None:
         """A name for each second of the epoch, from a step that can give one."""

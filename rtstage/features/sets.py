@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -56,7 +57,10 @@ class FeatureSet(ABC):
 
     def call(self, signal_uv: Floats, seconds: Seconds, fresh: Integers, out: Floats) -> BoundCall:
         """Computes from these buffers into `out`. `fresh` says which of their quarters are new."""
-        return lambda: np.copyto(out, self.compute(signal_uv, seconds))
+        return partial(self._compute_into, signal_uv, seconds, out)
+
+    def _compute_into(self, signal_uv: Floats, seconds: Seconds, out: Floats) -> None:
+        out[:] = self.compute(signal_uv, seconds)
 
 
 class KernelFeatureSet(FeatureSet):

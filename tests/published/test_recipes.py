@@ -1,3 +1,4 @@
+import copy
 import subprocess
 import sys
 from dataclasses import replace
@@ -66,7 +67,9 @@ def test_a_recipe_learns_from_raw_eeg_and_stages_pushed_samples_from_its_file(na
 
     stager = rtstage.Stager(RATE, model=saved(model, tmp_path / "model.npz"), hop=20)
     pieces = np.array_split(samples(2)[: 16 * 30 * RATE], 37)
-    results = [result for piece in pieces for result in stager.push(piece)]
+    results = [result for piece in pieces[:20] for result in stager.push(piece)]
+    stager = copy.deepcopy(stager)
+    results += [result for piece in pieces[20:] for result in stager.push(piece)]
     final = [result for result in results if not result.provisional]
     assert len(results) == 31
     np.testing.assert_allclose(probabilities(final), expected[:16], atol=1e-4)
