@@ -3,9 +3,9 @@
 A kernel calls only subroutines of its own file, and takes other files' constants as arguments:
 numba checks its cache against the kernel's own source file alone, so anything else could go stale.
 
-Arithmetic keeps the order in which it is written. LLVM makes a vector and a scalar form of a loop
-that writes to an array, and chooses by where the arrays lie. Given more liberty, the two round
-differently, and the same samples no longer give the same result.
+There is no `fastmath`. LLVM makes a vector and a scalar form of a loop that writes to an array, and
+chooses by where the arrays lie. Given any liberty, the two round differently, and the same samples
+no longer give the same result. `arithmetic.py` has the liberties that are safe.
 """
 
 import gc
@@ -25,7 +25,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LINE_BYTES = 64
 _OPTIONS = {
-    "fastmath": {"contract"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "_nrt": False,  # no kernel allocates, and without reference counts it compiles sooner

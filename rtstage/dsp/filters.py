@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from rtstage.core.arithmetic import larger
+from rtstage.core.arithmetic import larger, multiply_add
 from rtstage.core.arrays import Floats, Integers, Mask
 from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.kernel import subroutine
@@ -104,10 +104,9 @@ def _run_sections(samples_uv: Floats, sections: Floats, state: Floats) -> tuple[
     hum_energy = total_uv = 0.0
     for i in range(len(samples_uv)):
         x = samples_uv[i] - level_uv
-        # What is known latest comes in last, so that the processor has the least to wait for.
-        u = b01 * x1 + b00 * x2 - a02 * u2 + b00 * x - a01 * u1
-        v = b11 * u1 + b10 * u2 - a12 * v2 - a11 * v1 + b10 * u
-        y = b21 * v1 + b20 * v2 - a22 * y2 - a21 * y1 + b20 * v
+        u = _section(b00, b01, a01, a02, x, x1, x2, u1, u2)
+        v = _section(b10, b11, a11, a12, u, u1, u2, v1, v2)
+        y = _section(b20, b21, a21, a22, v, v1, v2, y1, y2)
         x1, x2, u1, u2, v1, v2, y1, y2 = x, x1, u, u1, v, v1, y, y1
         hum_energy += (x - v) * (x - v)
         total_uv += y
@@ -115,6 +114,15 @@ def _run_sections(samples_uv: Floats, sections: Floats, state: Floats) -> tuple[
     for slot, value in enumerate((x1, x2, u1, u2, v1, v2, y1, y2)):
         state[slot] = value
     return hum_energy, total_uv
+
+
+@subroutine
+def _section(
+    b0: float, b1: float, a1: float, a2: float, x: float, x1: float, x2: float, y1: float, y2: float
+) -> float:
+    """What is known latest comes in last, so that the processor has the least to wait for."""
+    past = multiply_add(-a2, y2, multiply_add(b1, x1, b0 * x2))
+    return multiply_add(b0, x, multiply_add(-a1, y1, past))
 
 
 @subroutine

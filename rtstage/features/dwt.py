@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from rtstage.core.arithmetic import larger
+from rtstage.core.arithmetic import larger, multiply_add
 from rtstage.core.arrays import Floats, Integers, Seconds
 from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.kernel import subroutine
@@ -81,8 +81,8 @@ def _dwt_columns(
         for i in range(start, stop):
             low = high = 0.0
             for tap in range(_TAPS):
-                low += _LOW[tap] * x[at(2 * i + tap)]
-                high += _HIGH[tap] * x[at(2 * i + tap)]
+                low = multiply_add(_LOW[tap], x[at(2 * i + tap)], low)
+                high = multiply_add(_HIGH[tap], x[at(2 * i + tap)], high)
             coarser[at(_LEAD + i)], detail[at(i - start)] = low, high
         _add(detail[: stop - start], terms, sums[_LEVELS - level], is_first)
         sums[_LEVELS - level, 3] = stop
@@ -119,5 +119,5 @@ def _log(x: float) -> float:
     z = (m - 1) / (m + 1)
     series = 0.0
     for coefficient in _ATANH:
-        series = series * (z * z) + coefficient
+        series = multiply_add(series, z * z, coefficient)
     return float(n * math.log(2) + 2 * z * series)

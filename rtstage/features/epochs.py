@@ -34,11 +34,20 @@ class Window(NamedTuple):
     verdict: str  # ART or UNS where the signal is unusable; otherwise the row describes it
 
 
-class _Bound(NamedTuple):
-    """An epoch's length of signal, and the calls that are bound to it."""
+class _Buffers(NamedTuple):
+    """An epoch's length of signal."""
 
     signal_uv: Floats
     stored_seconds: bytearray
+    seconds: Seconds  # a view of those
+
+    def blank(self) -> "_Buffers":
+        stored = bytearray(len(self.stored_seconds))
+        return _Buffers(np.zeros_like(self.signal_uv), stored, np.frombuffer(stored, SECOND))
+
+
+class _Bound(NamedTuple):
+    buffers: _Buffers
     describe: BoundCall  # stops at an unusable second, or if it is no EEG
     describe_repaired: BoundCall  # stops if it is no EEG
 
@@ -65,22 +74,16 @@ class Epochs:
         self._plausibility, self._tally = np.zeros(STATE_LENGTH), array("d", [0] * 4)
         self._blank: tuple[bytearray, Seconds] | None = None
 
-        epoch = front_end.signal_uv, front_end.stored_seconds
-        self._before, repaired, provisional = (
-            (epoch[0].copy(), bytearray(epoch[1])) for _ in range(3)
-        )
+        epoch = _Buffers(front_end.signal_uv, front_end.stored_seconds, front_end.seconds)
+        self._before, self._repaired, spanning = epoch.blank(), epoch.blank(), epoch.blank()
         whole = np.array([0, 4 * length_s], np.int64)
-        self._repaired = repaired[0], np.frombuffer(repaired[1], SECOND)
-        self._of_repaired = self._features(*self._repaired, whole)
-        of_provisional = self._features(
-            provisional[0], np.frombuffer(provisional[1], SECOND), whole
-        )
-        self._provisional = self._bind(*provisional, [], of_provisional, [])
+        self._of_repaired = self._features(self._repaired, whole)
+        self._provisional = self._bind([], spanning, self._features(spanning, whole), [])
 
         observers = [s for s in self._sets if type(s).observe is not FeatureSet.observe]
         first = front_end.calls + [partial(self._show, observer) for observer in observers]
-        of_epoch = self._features(front_end.signal_uv, front_end.seconds, front_end.fresh)
-        self._epoch = self._bind(*epoch, first, of_epoch, then)
+        of_epoch = self._features(epoch, front_end.fresh)
+        self._epoch = self._bind(first, epoch, of_epoch, then)
         pairs = zip(self._sets, of_epoch, strict=True)
         self._ahead = fuse(first + [call for s, call in pairs if s.works_ahead])
 
@@ -95,24 +98,24 @@ class Epochs:
 
     def keep(self) -> None:
         """Call before the front end starts on the next epoch, if `provisional` will be called."""
-        self._before[0][:], self._before[1][:] = self._epoch[:2]
+        self._before.signal_uv[:], self._before.stored_seconds[:], _ = self._epoch.buffers
 
     def provisional(self) -> Window:
         """The window that ends with the last whole second. It leaves no trace."""
         done_s = self._front_end.quarters_done // 4
-        (before_uv, before), window = self._before, self._provisional
-        samples, size = done_s * ENGINE_RATE_HZ, done_s * SECOND.itemsize
-        window.signal_uv[:] = np.concatenate((before_uv[samples:], self._epoch.signal_uv[:samples]))
-        window.stored_seconds[:] = before[size:] + self._epoch.stored_seconds[:size]
+        before, epoch, spanning = self._before, self._epoch.buffers, self._provisional.buffers
+        count, size = done_s * ENGINE_RATE_HZ, done_s * SECOND.itemsize
+        spanning.signal_uv[:] = np.concatenate((before.signal_uv[count:], epoch.signal_uv[:count]))
+        spanning.stored_seconds[:] = before.stored_seconds[size:] + epoch.stored_seconds[:size]
         plausibility = self._plausibility.copy()
-        described = self._describe(window)
+        described = self._describe(self._provisional)
         self._plausibility[:] = plausibility
         return described
 
     def _describe(self, window: _Bound) -> Window:
         has_stopped = window.describe()
         stored, seconds = self._blank or self._blank_seconds()
-        stored[:], self._blank = window.stored_seconds, None
+        stored[:], self._blank = window.buffers.stored_seconds, None
         quality, missing, unusable, flag_bits = self._tally
         mask = int(flag_bits)
         if quality < MIN_QUALITY:
@@ -124,34 +127,31 @@ class Epochs:
 
     def _blank_seconds(self) -> tuple[bytearray, Seconds]:
         """Each window gets its own copy of its seconds."""
-        stored = bytearray(len(self._epoch.stored_seconds))
+        stored = bytearray(len(self._before.stored_seconds))
         return stored, np.frombuffer(stored, SECOND)
 
     def _show(self, observer: FeatureSet) -> None:
         observer.observe(self._front_end.block())
 
-    def _features(self, signal_uv: Floats, seconds: Seconds, fresh: Integers) -> list[BoundCall]:
+    def _features(self, buffers: _Buffers, fresh: Integers) -> list[BoundCall]:
         pairs = zip(self._sets, self._outs, strict=True)
-        return [feature_set.call(signal_uv, seconds, fresh, out) for feature_set, out in pairs]
+        return [s.call(buffers.signal_uv, buffers.seconds, fresh, out) for s, out in pairs]
 
     def _bind(
         self,
-        signal_uv: Floats,
-        stored: bytearray,
         first: Sequence[BoundCall],
+        buffers: _Buffers,
         features: Sequence[BoundCall],
         then: Sequence[BoundCall],
     ) -> _Bound:
-        seconds, stored_bytes = np.frombuffer(stored, SECOND), np.frombuffer(stored, np.uint8)
-        tally = partial(_tally, seconds, stored_bytes, _FLAG_BYTES, np.frombuffer(self._tally))
-        mend = partial(
-            repair, signal_uv, seconds, np.zeros(len(seconds), np.int64), *self._repaired
-        )
+        (signal_uv, _, seconds), repaired = buffers, self._repaired
+        stored, kept = seconds.view(np.uint8), np.zeros(len(seconds), np.int64)
+        tally = partial(_tally, seconds, stored, _FLAG_BYTES, np.frombuffer(self._tally))
+        mend = partial(repair, signal_uv, seconds, kept, repaired.signal_uv, repaired.seconds)
         judge = partial(is_no_eeg, self._outs[0], seconds, self._plausibility)
         last: list[BoundCall] = [judge, self._choose_row, *then]
         return _Bound(
-            signal_uv,
-            stored,
+            buffers,
             fuse([*first, tally, *features, *last]),
             fuse([mend, *self._of_repaired, *last]),
         )

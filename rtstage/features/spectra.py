@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from rtstage.core.arithmetic import larger, plus, smaller
+from rtstage.core.arithmetic import larger, multiply_add, plus, smaller
 from rtstage.core.arrays import Floats, Integers, Seconds
 from rtstage.core.fusion import BoundCall, fusable
 from rtstage.core.kernel import aligned, subroutine
@@ -174,8 +174,8 @@ def _power_spectrum(frame: Floats, goertzel: Goertzel, power: Floats) -> None:
                 c, even, odd = doubles[k], evens[k], odds[k]
                 even_before, odd_before = evens_before[k], odds_before[k]
                 for i in range(5):
-                    even, even_before = ten[2 * i] - even_before + c * even, even
-                    odd, odd_before = ten[2 * i + 1] - odd_before + c * odd, odd
+                    even, even_before = multiply_add(c, even, ten[2 * i] - even_before), even
+                    odd, odd_before = multiply_add(c, odd, ten[2 * i + 1] - odd_before), odd
                 evens[k], odds[k] = even, odd
                 evens_before[k], odds_before[k] = even_before, odd_before
         for k in range(lanes):

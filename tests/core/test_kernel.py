@@ -3,6 +3,7 @@ import pytest
 
 from rtstage.classify.model import bundled_names, load_model
 from rtstage.core.step import in_turn
+from rtstage.features.sets import STANDARD_SETS, columns_of
 from rtstage.senders.simulator import simulate_night
 from rtstage.stager import EpochLoop
 
@@ -35,3 +36,15 @@ def test_a_result_does_not_depend_on_where_the_buffers_lie(name):
             assert outcome(call, 0, 1) == apart, call.func
             assert outcome(call, 0, -1) == apart, call.func
             call()
+
+
+@pytest.mark.parametrize("chunk", [25, 100, 700])
+def test_the_columns_have_the_same_bits_in_any_chunks(chunk):
+    """A model would hide a last bit: its trees and networks are in single precision."""
+    night_uv = simulate_night(rate_hz=100, stages=["W", "N2", "N3"]).samples_uv
+
+    def rows(chunks):
+        loop = EpochLoop(100, columns_of(STANDARD_SETS), 30)
+        return [loop.row.tolist() for samples in chunks for _ in loop.push(samples, False)]
+
+    assert rows(np.split(night_uv, range(chunk, len(night_uv), chunk))) == rows([night_uv])
