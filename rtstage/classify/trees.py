@@ -49,7 +49,8 @@ class Forest(KernelStep):
     def _summing(self, rows: Floats, weight: float, out: Floats) -> BoundCall:
         walking, leaves = np.empty((2, len(self._roots) + 1), np.int32)
         trees = self._nodes, self._roots, self._values
-        return partial(_sum_leaves, rows, *trees, np.array(weight), walking, leaves, out)
+        scratch = walking, np.empty(len(walking), _NODE), leaves
+        return partial(_sum_leaves, rows, *trees, np.array(weight), *scratch, out)
 
 
 class Boosted(Forest):
@@ -76,6 +77,7 @@ def _sum_leaves(
     values: NDArray[np.float32],
     weight: Floats,
     walking: NDArray[np.int32],
+    reached: NDArray[np.void],
     leaves: NDArray[np.int32],
     sums: Floats,
 ) -> None:
@@ -86,9 +88,11 @@ def _sum_leaves(
             walking[tree] = roots[tree]
         count, landed = len(roots), 0
         while count:
+            for walker in range(count):  # no load here waits for another: half the time, from cold
+                reached[walker] = nodes[at(walking[walker])]
             still = 0
             for walker in range(count):
-                node = nodes[at(walking[walker])]
+                node = reached[walker]
                 is_split = node["feature"] != LEAF
                 value = np.float32(rows[index, at(larger(node["feature"], 0))])
                 walking[at(still)] = node["link"] + (value > node["threshold"])
