@@ -16,9 +16,7 @@ from rtstage.core.kernel import compile_notice
 from rtstage.core.result import Result
 from rtstage.core.snapshot import snapshot
 from rtstage.features.epochs import Epochs, Window
-from rtstage.features.front_end import FrontEnd, check_rate
-
-_DOUBLE = np.dtype(np.float64)
+from rtstage.features.front_end import FrontEnd, check_rate, one_channel
 
 
 class EpochLoop:
@@ -43,9 +41,9 @@ class EpochLoop:
         self._due = self._epoch_quarters  # the quarter of the epoch at which a window ends next
         self._worth_working = self._front_end.edges[1]  # with this many samples held
 
-    def push(self, samples_uv: Floats, poor_contact: bool) -> Iterator[tuple[int, Window]]:
+    def push(self, samples: ArrayLike, poor_contact: bool) -> Iterator[tuple[int, Window]]:
         """Each window that these samples complete, after the second at which it ends."""
-        front_end = self._front_end
+        front_end, samples_uv = self._front_end, one_channel(samples)
         while left := len(samples_uv):
             if front_end.quarters_done == self._epoch_quarters:
                 self._next_epoch()
@@ -135,7 +133,7 @@ class Stager:
         """
         arrived_s = time.perf_counter()
         results = []
-        for end_s, window in self._loop.push(_one_channel(samples), poor_contact):
+        for end_s, window in self._loop.push(samples, poor_contact):
             results.append(self._decide(end_s, window, arrived_s))
             arrived_s = time.perf_counter()
         return results
@@ -153,22 +151,28 @@ class Stager:
             chain.peek(is_usable)
         elif not is_usable:  # a usable epoch has gone through the chain within the loop
             chain.skip()
-        probabilities = chain.probabilities
-        if len(probabilities) > len(self.classes):
-            probabilities = probabilities @ self._merge
-        shares = probabilities.tolist()
+        shares = chain.probabilities.tolist()
+        if len(shares) > len(self.classes):
+            shares = (shares @ self._merge).tolist()
+        epoch, onset_s = (end_s - 1) // self.epoch_seconds, float(end_s - self.epoch_seconds)
+        stage = window.verdict or self.classes[shares.index(max(shares))]
+        probabilities = dict(zip(self.classes, shares))  # noqa: B905
+        patterns = chain.patterns() if chain.patterns and is_usable else None
+        latency_ms = (time.perf_counter() - arrived_s) * 1000
+        # By position: from cold, keywords are a twentieth of the wait.
         return Result(
-            epoch=(end_s - 1) // self.epoch_seconds,
-            onset=float(end_s - self.epoch_seconds),
-            duration=float(self.epoch_seconds),
-            stage=window.verdict or self.classes[shares.index(max(shares))],
-            probabilities=dict(zip(self.classes, shares, strict=True)),
-            quality=window.quality,
-            flags=window.flags,
-            seconds=window.seconds,
-            provisional=bool(into_epoch_s),
-            patterns=chain.patterns() if chain.patterns and is_usable else None,
-            latency_ms=(time.perf_counter() - arrived_s) * 1000,
+            epoch,
+            onset_s,
+            float(self.epoch_seconds),
+            stage,
+            probabilities,
+            window.quality,
+            window.flags,
+            window.seconds,
+            latency_ms,
+            into_epoch_s > 0,
+            None,
+            patterns,
         )
 
 
@@ -177,21 +181,6 @@ class TappedStager(Stager):
 
     def listen(self, listener: Callable[[Block], None]) -> None:
         self._loop.listeners.append(listener)
-
-
-def _one_channel(samples: ArrayLike) -> Floats:
-    if type(samples) is np.ndarray and samples.dtype is _DOUBLE and samples.ndim == 1:
-        return samples  # from cold, any call of NumPy's is a twentieth of the wait for a result
-    try:
-        samples_uv = np.asarray(samples, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"Samples must be numbers, in microvolts: {error}.") from error
-    if sum(length > 1 for length in samples_uv.shape) > 1:
-        raise InputError(
-            f"Samples of shape {samples_uv.shape} hold several channels. Push one, such as "
-            "samples[:, 0]."
-        )
-    return samples_uv.reshape(-1)
 
 
 def _rehearse(model: Model) -> None:

@@ -25,7 +25,7 @@ class Chain:
         smoothing = smoother.calls(self._evidence, smoother_state, out)
         self.calls = in_turn(steps, row[None], self._state, self._evidence) + smoothing
         self._advance, self._smooth = fuse(self.calls), fuse(smoothing)
-        self.probabilities = out[0]
+        self.probabilities = out[0].data
         # A pattern library reads the columns themselves, so it can only be the first step.
         self.patterns = partial(steps[0].patterns, row) if steps[0].patterns(row) else None
 

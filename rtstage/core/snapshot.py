@@ -2,7 +2,6 @@
 
 import io
 import pickle
-from array import array
 from typing import Any
 
 import numpy as np
@@ -31,4 +30,4 @@ def _owner(view: NDArray[Any]) -> Any:
     base = view.base.obj if isinstance(view.base, memoryview) else view.base
     if isinstance(base, np.ndarray):
         return _owner(base)
-    return base if isinstance(base, bytearray | array) else view
+    return base if isinstance(base, bytearray) else view

@@ -1,7 +1,7 @@
 """Gives each window of the front end's signal its verdict and its row of features."""
 
-from array import array
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -27,7 +27,8 @@ _FLAGS_OF_MASK = [
 ]
 
 
-class Window(NamedTuple):
+@dataclass(slots=True)
+class Window:
     seconds: Seconds
     quality: float
     flags: tuple[str, ...]
@@ -71,7 +72,7 @@ class Epochs:
         computed, wanted = np.zeros(len(names)), np.array([names.index(name) for name in columns])
         self._outs = np.split(computed, np.cumsum([len(s.names) for s in self._sets])[:-1])
         self._choose_row = partial(_choose, computed, wanted, row)
-        self._plausibility, self._tally = np.zeros(STATE_LENGTH), array("d", [0] * 4)
+        self._plausibility, self._tally = np.zeros(STATE_LENGTH), np.zeros(4).data
         self._blank: tuple[bytearray, Seconds] | None = None
 
         epoch = _Buffers(front_end.signal_uv, front_end.stored_seconds, front_end.seconds)
@@ -116,7 +117,7 @@ class Epochs:
         has_stopped = window.describe()
         stored, seconds = self._blank or self._blank_seconds()
         stored[:], self._blank = window.buffers.stored_seconds, None
-        quality, missing, unusable, flag_bits = self._tally
+        quality, missing, unusable, flag_bits = self._tally.tolist()
         mask = int(flag_bits)
         if quality < MIN_QUALITY:
             absent = missing >= (1 - quality) / 2
@@ -146,7 +147,7 @@ class Epochs:
     ) -> _Bound:
         (signal_uv, _, seconds), repaired = buffers, self._repaired
         stored, kept = seconds.view(np.uint8), np.zeros(len(seconds), np.int64)
-        tally = partial(_tally, seconds, stored, _FLAG_BYTES, np.frombuffer(self._tally))
+        tally = partial(_tally, seconds, stored, _FLAG_BYTES, np.asarray(self._tally))
         mend = partial(repair, signal_uv, seconds, kept, repaired.signal_uv, repaired.seconds)
         judge = partial(is_no_eeg, self._outs[0], seconds, self._plausibility)
         last: list[BoundCall] = [judge, self._choose_row, *then]

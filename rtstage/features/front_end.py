@@ -3,6 +3,7 @@
 from bisect import bisect_right
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtstage.core.arrays import ENGINE_RATE_HZ, SECOND, Block, Floats
 from rtstage.core.errors import InputError
@@ -27,6 +28,27 @@ def check_rate(rate_hz: float) -> None:
         )
 
 
+def one_channel(samples: ArrayLike) -> memoryview:
+    """Doubles, in a view: from cold, any call of NumPy's is a tenth of the wait for a result."""
+    if type(samples) is np.ndarray:
+        try:
+            view = samples.data
+            if view.format == "d" and view.ndim == 1:
+                return view
+        except ValueError:  # such as dates, which have no view
+            pass
+    try:
+        samples_uv = np.array(samples, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Samples must be numbers, in microvolts: {error}.") from error
+    if sum(length > 1 for length in samples_uv.shape) > 1:
+        raise InputError(
+            f"Samples of shape {samples_uv.shape} hold several channels. Push one, such as "
+            "samples[:, 0]."
+        )
+    return samples_uv.reshape(-1).data
+
+
 class FrontEnd:
     """Fills `signal_uv` and `seconds` for one span of whole seconds after another."""
 
@@ -38,7 +60,7 @@ class FrontEnd:
         self._contact = self.seconds["contact"]
         self._raw = raw = RawBuffers(float(rate_hz), span_s)
         self.fresh = raw.fresh  # the quarters that `calls` work on
-        self._fresh = raw.fresh.data  # writes sooner than NumPy
+        self._fresh, self._raw_uv = raw.fresh.data, raw.raw_uv.data  # they write sooner than NumPy
         self.calls: list[BoundCall] = [
             gap_filler(raw),
             filters(raw),
@@ -51,10 +73,10 @@ class FrontEnd:
         self.edges = raw.begin(0)  # the samples before each quarter of the span
         self.held = self.quarters_done = 0
 
-    def hold(self, samples_uv: Floats, poor_contact: bool) -> None:
+    def hold(self, samples_uv: memoryview, poor_contact: bool) -> None:
         """Keep samples, which must fit the span, until `calls` are made."""
         start, self.held = self.held, self.held + len(samples_uv)
-        self._raw.raw_uv[start : self.held] = samples_uv
+        self._raw_uv[start : self.held] = samples_uv
         if poor_contact:
             first, last = ((bisect_right(self.edges, n) - 1) // 4 for n in (start, self.held - 1))
             self._contact[first : last + 1] = True
@@ -82,9 +104,9 @@ class FrontEnd:
         self._contact.fill(False)
         self.held = self.quarters_done = 0
 
-    def push(self, samples_uv: Floats, *, poor_contact: bool = False) -> Block | None:
+    def push(self, samples: Floats, *, poor_contact: bool = False) -> Block | None:
         """All of the above, for any number of samples: the quarters that they completed, if any."""
-        blocks = []
+        samples_uv, blocks = one_channel(samples), []
         while len(samples_uv):
             room = self.edges[-1] - self.held
             self.hold(samples_uv[:room], poor_contact)
