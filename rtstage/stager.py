@@ -36,7 +36,8 @@ class EpochLoop:
         self.row = chain.row if chain else np.zeros(len(columns))
         self.listeners: list[Callable[[Block], None]] = []
         self._front_end = FrontEnd(rate_hz, epoch_seconds)
-        self._epochs = Epochs(self._front_end, columns, self.row, chain.calls if chain else [])
+        model_calls = (chain.calls, chain.ahead) if chain else ()
+        self._epochs = Epochs(self._front_end, columns, self.row, *model_calls)
         self._epoch_quarters, self._hop_quarters = 4 * epoch_seconds, 4 * (hop_s or epoch_seconds)
         self._due = self._epoch_quarters  # the quarter of the epoch at which a window ends next
         self._worth_working = self._front_end.edges[1]  # with this many samples held

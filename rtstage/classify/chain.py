@@ -8,7 +8,7 @@ import numpy as np
 from rtstage.classify.model import Model, build_step
 from rtstage.core.arrays import Floats
 from rtstage.core.errors import InputError
-from rtstage.core.fusion import fuse
+from rtstage.core.fusion import fuse, is_kernel
 from rtstage.core.stages import CLASSES, coarsen
 from rtstage.core.step import Part, in_turn
 
@@ -24,6 +24,9 @@ class Chain:
         self._evidence, out = np.zeros((2, 1, len(model.classes)))
         smoothing = smoother.calls(self._evidence, smoother_state, out)
         self.calls = in_turn(steps, row[None], self._state, self._evidence) + smoothing
+        # With no row, a kernel may do what its state alone allows.
+        idle = in_turn(steps, row[None][:0], self._state, self._evidence[:0])
+        self.ahead = list(filter(is_kernel, idle))
         self._advance, self._smooth = fuse(self.calls), fuse(smoothing)
         self.probabilities = out[0].data
         # A pattern library reads the columns themselves, so it can only be the first step.

@@ -15,6 +15,7 @@ from rtstage.core.step import KernelStep, Part
 Singles = NDArray[np.float32]
 
 _ZERO, _NO_FLOOR = np.float32(0), np.float32(-np.inf)  # a layer's outputs are rectified, or not
+_IS_CARRIED = -1
 
 
 class Recurrent(KernelStep):
@@ -43,7 +44,8 @@ class Recurrent(KernelStep):
         )
         if not networks:
             raise ValueError("it has no network")
-        self._state_length = networks * memory
+        # Each network's hidden units, what the recurrence carries on from them, and _IS_CARRIED.
+        self._state_length = networks * (4 * memory + 1)
         self.outputs = self._layers[-1].shape[2]
 
     def new_state(self) -> Floats:
@@ -52,9 +54,8 @@ class Recurrent(KernelStep):
     def calls(self, rows: Floats, state: Floats, out: Floats) -> list[BoundCall]:
         longest = max(length for layer in self._layers for length in layer.shape[1:])
         scratch = aligned(np.empty((6, longest), np.float32))
-        return [
-            partial(_run, rows, state, self._columns, self._centre, *self._layers, scratch, out)
-        ]
+        fitted, lines = (self._columns, self._centre, *self._layers), len(self._layers[0])
+        return [partial(_run, rows, state.reshape(lines, -1), *fitted, scratch, out)]
 
 
 @fusable
@@ -71,19 +72,27 @@ def _run(
     scratch: Singles,
     probabilities: Floats,
 ) -> None:
+    """Given no rows, it does the recurrence for the next: nearly half of the weights."""
     networks, width, memory = len(embedding), embedding.shape[2], recurrence.shape[1] - 1
     inputs, units, fresh, carried = scratch[0], scratch[1], scratch[2], scratch[3]
     mixed, scores = scratch[4], scratch[5, : output.shape[2]]
     hidden = units[width:]
     for network in range(networks):
+        kept = state[network]
         for k in range(memory):
-            hidden[k] = state[network * memory + k]
+            hidden[k] = kept[k]
+        for k in range(3 * memory):
+            carried[k] = kept[memory + k]
+        if not kept[_IS_CARRIED]:
+            _dense(hidden, recurrence[network], carried, _NO_FLOOR)
+        kept[_IS_CARRIED] = len(rows) == 0
         for index in range(len(rows)):
+            if index:
+                _dense(hidden, recurrence[network], carried, _NO_FLOOR)
             for k in range(len(columns)):
                 inputs[k] = rows[index, columns[k]] - centre[k]
             _dense(inputs, embedding[network], units, _ZERO)
             _dense(units, gates[network], fresh, _NO_FLOOR)
-            _dense(hidden, recurrence[network], carried, _NO_FLOOR)
             for k in range(memory):
                 reset = _sigmoid(fresh[k] + carried[k])
                 update = _sigmoid(fresh[memory + k] + carried[memory + k])
@@ -102,7 +111,9 @@ def _run(
                 earlier = probabilities[index, k] if network else 0.0
                 probabilities[index, k] = earlier + scores[k] / total / networks
         for k in range(memory):
-            state[network * memory + k] = hidden[k]
+            kept[k] = hidden[k]
+        for k in range(3 * memory):
+            kept[memory + k] = carried[k]
 
 
 @subroutine

@@ -60,13 +60,13 @@ def fusable(function: Function) -> Function:
 def fuse(calls: Iterable[BoundCall]) -> BoundCall:
     """Makes the calls in turn, and says if one stopped the rest. Plain Python may be among them."""
     runs: list[BoundCall] = []
-    for are_kernels, group in groupby(calls, _is_kernel):
+    for are_kernels, group in groupby(calls, is_kernel):
         alike = list(group)
         runs += [_tabulate(alike)] if are_kernels else alike
     return runs[0] if len(runs) == 1 else partial(_run_each, runs)
 
 
-def _is_kernel(call: BoundCall) -> bool:
+def is_kernel(call: BoundCall) -> bool:
     return isinstance(call, partial) and isinstance(call.func, _Fusable)
 
 

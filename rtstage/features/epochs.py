@@ -56,12 +56,18 @@ class _Bound(NamedTuple):
 class Epochs:
     """Runs a front end whose span is one epoch, and writes each usable window's `columns` to `row`.
 
-    For a usable epoch it then makes the calls in `then`. From the samples to the last of those is
-    one compiled call, unless a second needs repair or a part is no kernel.
+    The calls in `ahead` are made within each epoch, and those in `then` after each usable one. From
+    the last samples to the last of those is one compiled call, unless a second needs repair or a
+    part is no kernel.
     """
 
     def __init__(
-        self, front_end: FrontEnd, columns: Sequence[str], row: Floats, then: Sequence[BoundCall]
+        self,
+        front_end: FrontEnd,
+        columns: Sequence[str],
+        row: Floats,
+        then: Sequence[BoundCall] = (),
+        ahead: Sequence[BoundCall] = (),
     ) -> None:
         self._front_end, length_s = front_end, len(front_end.seconds)
         set_names = sets_of(("dwt_", *columns))  # the wavelet levels also say whether it is EEG
@@ -86,7 +92,7 @@ class Epochs:
         of_epoch = self._features(epoch, front_end.fresh)
         self._epoch = self._bind(first, epoch, of_epoch, then)
         pairs = zip(self._sets, of_epoch, strict=True)
-        self._ahead = fuse(first + [call for s, call in pairs if s.works_ahead])
+        self._ahead = fuse([*first, *(call for s, call in pairs if s.works_ahead), *ahead])
 
     def work_ahead(self) -> None:
         """Call whenever the front end has released part of an epoch."""

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -251,3 +252,17 @@ def test_importing_needs_neither_rtstage_nor_pseudo_terminals():
     blocked = "rtstage=None, termios=None, fcntl=None, tty=None, pty=None"
     code = f"import sys, serial.tools.list_ports; sys.modules.update({blocked})"
     subprocess.run([sys.executable, "-c", code + "; import firmware_bridge"], check=True)
+
+
+@pytest.mark.parametrize("at_once", [False, True])
+def test_a_trickle_is_read_with_rests_unless_it_is_wanted_at_once(at_once, monkeypatch):
+    rests_s = []
+    with (
+        scripted_device(lambda commands: b"1\n") as (port, _),
+        open_device(port, "ascii", rate_hz=125) as device,
+    ):
+        clock = SimpleNamespace(monotonic=lambda: 1e12, sleep=rests_s.append)
+        monkeypatch.setattr("firmware_bridge.device.time", clock)
+        rows = sum(len(device.read(1, at_once=at_once).values) for _ in range(6))
+    assert rows
+    assert bool(rests_s) != at_once
