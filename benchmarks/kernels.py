@@ -10,6 +10,7 @@ from sklearn.ensemble import RandomForestClassifier
 
 from rtstage.classify.trees import Forest
 from rtstage.core.arrays import SECOND
+from rtstage.core.fusion import fuse
 from rtstage.dsp.filters import design_sections, filters
 from rtstage.dsp.gaps import gap_filler
 from rtstage.dsp.quarters import RawBuffers
@@ -52,7 +53,7 @@ def main() -> None:
         shares = [(c, c**2 / (c @ c + 1)) for c in pywt.wavedec(epoch_uv, "db4", level=5)]
         return [(c @ c, -p @ np.log(p + 1e-12), c.var()) for c, p in shares]
 
-    pairs: dict[str, tuple[Callable[[], object], Callable[[], object]]] = {
+    pairs: dict[str, tuple[Callable[[], object], ...]] = {
         "Filters, a quarter second; `sosfilt`": (
             filters(raw),
             lambda: scipy.signal.sosfilt(sections, quarter_uv, zi=state),
@@ -71,13 +72,13 @@ def main() -> None:
             lambda: scipy.signal.welch(epoch_uv, 100, "hamming", 400, average="median"),
         ),
         "Forest, one epoch; scikit-learn": (
-            lambda: forest.apply(rows[:1], np.empty(0)),
+            *forest.calls(rows[:1], np.empty(0), np.empty((1, 5))),
             lambda: library_forest.predict_proba(rows[:1]),
         ),
     }
     print("| Kernel; library | Kernel, µs | Library, µs | Gain |\n|---|---|---|---|")
-    for name, calls in pairs.items():
-        ours_us, theirs_us = map(_microseconds, calls)
+    for name, (*ours, theirs) in pairs.items():
+        ours_us, theirs_us = _microseconds(fuse(ours)), _microseconds(theirs)
         print(f"| {name} | {ours_us:.1f} | {theirs_us:.1f} | {theirs_us / ours_us:.1f}x |")
 
 

@@ -57,7 +57,7 @@ class EpochLoop:
             samples_uv = samples_uv[room:]
 
     def _work(self) -> Window | None:
-        done = self._front_end.release()
+        done = self._front_end.mark_fresh()
         is_last = done == self._epoch_quarters
         window = self._epochs.finish() if is_last else self._work_ahead(done)
         if self.listeners:
@@ -157,10 +157,10 @@ class Stager:
             shares = (shares @ self._merge).tolist()
         epoch, onset_s = (end_s - 1) // self.epoch_seconds, float(end_s - self.epoch_seconds)
         stage = window.verdict or self.classes[shares.index(max(shares))]
+        # No keywords from here on: from cold, they are a twentieth of the wait.
         probabilities = dict(zip(self.classes, shares))  # noqa: B905
         patterns = chain.patterns() if chain.patterns and is_usable else None
         latency_ms = (time.perf_counter() - arrived_s) * 1000
-        # By position: from cold, keywords are a twentieth of the wait.
         return Result(
             epoch,
             onset_s,

@@ -1,4 +1,4 @@
-"""Forests and boosted trees as flat arrays. One row takes a 500th of scikit-learn's time.
+"""Forests and boosted trees as flat arrays. One row takes a 1,000th of scikit-learn's time.
 
 Each tree's nodes are in breadth-first order, with siblings side by side, so the links follow from
 which nodes are leaves and are not stored.

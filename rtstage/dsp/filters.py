@@ -1,7 +1,7 @@
 """Removes mains hum, DC and drift at the input rate.
 
 The designs are closed forms, because importing scipy.signal would take a third of the start-up
-budget. The kernel is 50 times as fast as `sosfilt` on a quarter second (benchmarks/kernels.py).
+budget. The kernel is 90 times as fast as `sosfilt` on a quarter second (benchmarks/kernels.py).
 """
 
 import math

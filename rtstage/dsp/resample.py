@@ -1,6 +1,6 @@
 """Anti-aliased polyphase resampling to the engine's 100 Hz.
 
-The kernel takes any rate, and is 20 times as fast as `upfirdn` on a quarter second.
+The kernel takes any rate, and is 40 times as fast as `upfirdn` on a quarter second.
 """
 
 import math

@@ -95,12 +95,12 @@ class Epochs:
         self._ahead = fuse([*first, *(call for s, call in pairs if s.works_ahead), *ahead])
 
     def work_ahead(self) -> None:
-        """Call whenever the front end has released part of an epoch."""
+        """Call whenever part of an epoch has been marked fresh."""
         self._ahead()
         self._blank = self._blank or self._blank_seconds()
 
     def finish(self) -> Window:
-        """Call in place of `work_ahead` when the front end has released the last of it."""
+        """Call in place of `work_ahead` when that is the last of it."""
         return self._describe(self._epoch)
 
     def keep(self) -> None:

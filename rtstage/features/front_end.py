@@ -81,8 +81,8 @@ class FrontEnd:
             first, last = ((bisect_right(self.edges, n) - 1) // 4 for n in (start, self.held - 1))
             self._contact[first : last + 1] = True
 
-    def release(self) -> int:
-        """Make every whole quarter that is held fresh, for `calls`. Returns `quarters_done`."""
+    def mark_fresh(self) -> int:
+        """Give `calls` every whole quarter that is held. Returns `quarters_done`."""
         self._fresh[0] = self.quarters_done
         self._fresh[1] = self.quarters_done = bisect_right(self.edges, self.held) - 1
         return self.quarters_done
@@ -112,7 +112,7 @@ class FrontEnd:
             self.hold(samples_uv[:room], poor_contact)
             samples_uv = samples_uv[room:]
             if self.held >= self.edges[self.quarters_done + 1]:
-                self.release()
+                self.mark_fresh()
                 self._alone()
                 blocks.append(self.block())
             if self.held == self.edges[-1]:
