@@ -101,6 +101,20 @@ def test_a_stale_result_starts_nothing_and_the_log_says_so(tmp_path, hold):
     assert logged(tmp_path, "stale") and not logged(tmp_path, "fired")
 
 
+@pytest.mark.parametrize("rule", ["N3", "N3,hold"])
+def test_a_command_whose_start_met_a_stall_is_stopped(tmp_path, hold, monkeypatch, rule):
+    ages_s, start = [0], firing.Command
+
+    def start_after_a_stall(*arguments, **options):
+        ages_s.append(30)
+        return start(*arguments, **options)
+
+    monkeypatch.setattr(firing, "age_s", lambda result: ages_s[-1])
+    monkeypatch.setattr(firing, "Command", start_after_a_stall)
+    hold(rule, python(tmp_path, "import time; time.sleep(300)")).result(result("N3", 30))
+    assert reasons(tmp_path) == ["stale"]
+
+
 def test_an_alarm_about_a_lost_headband_outlasts_the_silence(tmp_path, hold, monkeypatch):
     monkeypatch.setattr(firing, "_SILENCE_S", 0)
     triggers = hold("ART+UNS,hold", python(tmp_path, "import time; time.sleep(300)"))

@@ -22,6 +22,7 @@ from rtstage.outputs.triggers.log import TriggerLog
 
 logger = logging.getLogger(__name__)
 
+_STARTING_S = 0.5
 _GRACE_S = 2.0  # at the night's end: first to finish, and then to obey SIGTERM
 _SILENCE_S = 1.75  # without signal, a held command is stopped; it is then gone within 3 s
 _DYING_S = 1.0
@@ -137,6 +138,8 @@ class _Trigger:
             self._log.write("failed", rule, **self._grounds(result), error=str(error))
             self._warn_once(f"could not be started: {error.strerror or error}")
             return None
+        if age_s(result) > STALE_S + _STARTING_S:  # rtstage stood still while it was starting it
+            command.stop("stale")
         self._is_answered, self._fired_s = True, result.onset + result.duration
         self._log.write("fired", rule, **self._grounds(result))
 
@@ -150,7 +153,9 @@ class _Trigger:
             else:
                 self._log.write("stopped", rule, **ending, reason=command.stop_reason)
                 if not rule.hold:
-                    self._warn_once("was stopped, because the night is over")
+                    is_over = command.stop_reason == "end"
+                    why = "the night is over" if is_over else "it started too late"
+                    self._warn_once(f"was stopped, because {why}")
 
         command.when_ended(report)
         return command
