@@ -9,13 +9,15 @@ import numpy as np
 import rtstage
 
 _RATE_HZ, _CHUNK, _PACED_CHUNKS = 256, 12, 7
+_PACED_EPOCHS = 100  # from all over the night, as in `engine.py`
 _LARGER_THAN_ANY_CACHE = 2**25  # doubles
 
 
 def main(night_path: str) -> None:
     """Reads a task from each line, and prints the processor time that it took."""
     night = np.load(night_path)
-    epochs, paced_stager = itertools.cycle(night), rtstage.Stager(_RATE_HZ)
+    epochs = itertools.cycle(night[:: max(len(night) // _PACED_EPOCHS, 1)])
+    paced_stager = rtstage.Stager(_RATE_HZ)
     clutter = np.ones(_LARGER_THAN_ANY_CACHE)
     for task in sys.stdin:
         if task.strip() == "night":

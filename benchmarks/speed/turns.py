@@ -14,14 +14,14 @@ import typer
 from benchmarks.speed.plan import Plan, load_night, one_core
 
 _PLAYER = Path(__file__).with_name("player.py")
-_TURNS = {"night": 15, "paced": 60}
+_TURNS = {"night": 15, "paced": 100}
 
 
 def main(
     other: Annotated[Path, typer.Argument(help="Another checkout of rtstage.")],
     recording: Annotated[Path | None, typer.Argument(help="Default: a simulated night.")] = None,
 ) -> None:
-    """It takes about a minute. Times are processor times."""
+    """It takes about two minutes. Times are processor times."""
     if not (other / "rtstage" / "stager.py").is_file():
         raise typer.BadParameter(f"{other} is no checkout of rtstage.")
     with ExitStack() as stack, one_core():
