@@ -11,70 +11,95 @@ Training reads its columns from the same `EpochLoop`.
 import copy
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from rtstage.classify.memory import BackgroundMemory, ModelMemory
 from rtstage.classify.model import ModelState, merge_matrix
 from rtstage.core.arguments import as_flag, as_number, as_one_channel, as_rate_hz
-from rtstage.core.arrays import ENGINE_RATE_HZ, SECOND, Block, Floats, Seconds, copy_records
+from rtstage.core.arrays import ENGINE_RATE_HZ, Block, Floats, Seconds, copy_records
 from rtstage.core.errors import InputError
-from rtstage.core.kernel import compile_notice, kernel
+from rtstage.core.kernel import compile_notice
 from rtstage.core.result import Result
 from rtstage.dsp.filters import Filters
 from rtstage.dsp.gaps import GapFiller
 from rtstage.dsp.quality import QualityDetector
-from rtstage.dsp.quarters import QuarterCutter, samples_before
+from rtstage.dsp.quarters import Span
 from rtstage.dsp.resample import Resampler
 from rtstage.features.epochs import Assessment, EpochAnalyser
+from rtstage.features.plausibility import NoiseEvidence, weigh_evidence
 from rtstage.features.probation import Probation
-from rtstage.features.seconds import SecondAnalyser
+from rtstage.features.seconds import analyse_seconds
 from rtstage.voting.panel import ModelChoice, Panel, choose_models
 from rtstage.voting.vote import Ballot, Vote
 
 _LONGEST_BATCH = 64  # epochs
+_QUARTER_SAMPLES = ENGINE_RATE_HZ // 4
 
 
 class FrontEnd:
-    """From raw samples at any rate to filtered signal at 100 Hz, and each second's values."""
+    """From raw samples at any rate to filtered signal at 100 Hz, and each second's values.
 
-    def __init__(self, rate_hz: float) -> None:
-        self.rate_hz = as_rate_hz(rate_hz)
-        self.cutter = QuarterCutter(self.rate_hz)
+    It fills one span of the night after another.
+    """
+
+    def __init__(self, rate_hz: float, span_s: int = 30) -> None:
+        self._rate_hz, self._span_s = as_rate_hz(rate_hz), span_s
+        self.span = Span(self._rate_hz, 0, span_s)
         self._gaps = GapFiller()
-        self._filters = Filters(self.rate_hz)
-        self._resampler = Resampler(self.rate_hz)
-        self._seconds = SecondAnalyser()
+        self._filters = Filters(self._rate_hz)
+        self._resampler = Resampler(self._rate_hz)
         self.quality = QualityDetector()
-        self._samples_out = 0
+
+    def take(self, samples_uv: Floats, poor_contact: bool) -> Block | None:
+        """The quarter seconds that these samples completed, if any. They must fit the span."""
+        span = self.span
+        first, stop = span.hold(samples_uv, poor_contact)
+        if first == stop:
+            return None
+        quarters = span.quarters[first:stop]
+        first_sample, stop_sample = first * _QUARTER_SAMPLES, stop * _QUARTER_SAMPLES
+        first_s, stop_s = first // 4, stop // 4
+
+        filled_uv = self._gaps.fill(span.samples_uv, span.is_filled, quarters)
+        filtered_uv = self._filters.apply(filled_uv, span.is_filled, quarters)
+        signal_uv = self._resampler.apply(
+            filtered_uv, quarters, out=span.signal_uv[first_sample:stop_sample]
+        )
+
+        seconds = analyse_seconds(span.signal_uv, first_s, out=span.seconds[first_s:stop_s])
+        seconds = self.quality.flag(seconds, first_s, span.quarters)
+
+        origin_s = span.first_second
+        return Block(
+            origin_s * ENGINE_RATE_HZ + first_sample, signal_uv, origin_s + first_s, seconds
+        )
+
+    def next_span(self) -> None:
+        self.span = Span(self._rate_hz, self.span.first_second + self._span_s, self._span_s)
 
     def push(self, samples_uv: Floats, *, poor_contact: bool = False) -> Block | None:
-        """The quarter seconds that these samples completed, if any."""
-        completed = self.cutter.push(samples_uv, poor_contact)
-        if completed is None:
+        """As `take`, for any number of samples."""
+        blocks = []
+        while len(samples_uv):
+            if not self.span.samples_until(self._span_s):
+                self.next_span()
+            room = self.span.samples_until(self._span_s)
+            if block := self.take(samples_uv[:room], poor_contact):
+                blocks.append(block)
+            samples_uv = samples_uv[room:]
+        if not blocks:
             return None
-        raw_uv, quarters = completed
-
-        filled_uv, is_filled = self._gaps.fill(raw_uv, quarters)
-        filtered_uv = self._filters.apply(filled_uv, is_filled, quarters)
-        signal_uv = self._resampler.apply(filtered_uv, len(quarters))
-
-        seconds = self._seconds.push(signal_uv)
-        seconds = self.quality.flag(seconds, quarters)
-
-        first_sample = self._samples_out
-        self._samples_out += len(signal_uv)
-        return Block(first_sample, signal_uv, first_sample // ENGINE_RATE_HZ, seconds)
-
-    def samples_until(self, second: int) -> int:
-        """How many more it needs to reach this many seconds from the start of the night."""
-        return samples_before(4 * second, self.rate_hz) - self.cutter.samples_seen
+        signal_uv = np.concatenate([block.signal_uv for block in blocks])
+        seconds = np.concatenate([block.seconds for block in blocks])
+        return Block(blocks[0].first_sample, signal_uv, blocks[0].first_second, seconds)
 
 
-class Window(NamedTuple):
+@dataclass(slots=True)
+class Window:
     """An epoch, or as long a stretch that ends within one. Its arrays must not be changed."""
 
     epoch: int  # that it ends in
@@ -96,53 +121,53 @@ class EpochLoop:
     def __init__(
         self, rate_hz: float, columns: Sequence[str], epoch_seconds: int, hop_s: int | None = None
     ) -> None:
-        self._listeners: list[Callable[[Block], None]] = []
         self._epoch_s, self._hop_s = epoch_seconds, hop_s or epoch_seconds
-        self._front_end = FrontEnd(rate_hz)
-        self._front_end.cutter.quarters_at_once = 4  # once a second will do, until someone listens
+        self._front_end = FrontEnd(rate_hz, epoch_seconds)
         self._analyser = EpochAnalyser(columns, epoch_seconds)
+        self._listeners: list[Callable[[Block], None]] = list(self._analyser.observers)
+        self._noise_evidence = NoiseEvidence()
         self._probation = Probation()
         self._backgrounds = BackgroundMemory(self._front_end.quality.background)
-        # The latest epoch's length of the night.
-        self._signal_uv = np.zeros(epoch_seconds * ENGINE_RATE_HZ)
-        self._seconds = np.zeros(epoch_seconds, SECOND)
-        self._window_end_s = epoch_seconds
-        self._unreviewed: Window | None = None
+        self._previous_span = self._front_end.span
+        self._end_s = epoch_seconds  # of the next window, within its epoch
+        self._ended: Window | None = None
         self._forgotten: list[int] = []
 
     def listen(self, listener: Callable[[Block], None]) -> None:
         """Hands on the filtered signal, each quarter second as soon as it is complete."""
         self._listeners.append(listener)
-        self._front_end.cutter.quarters_at_once = 1
 
     def push(self, samples_uv: Floats, poor_contact: bool = False) -> Iterator[Window]:
         """Each window that these samples complete."""
         while len(samples_uv):
-            if self._unreviewed:  # put off until now, so that its result did not wait for this
-                self._review(self._unreviewed)
-            needed = self._front_end.samples_until(self._window_end_s)
+            if self._ended:  # put off until now, so that its result did not wait for this
+                self._move_on(self._ended)
+            span = self._front_end.span
+            needed = span.samples_until(self._end_s)
             taken_uv, samples_uv = samples_uv[:needed], samples_uv[needed:]
-            block = self._front_end.push(taken_uv, poor_contact=poor_contact)
-            if block:
-                self._add(block)
+            block = self._front_end.take(taken_uv, poor_contact)
+            if block is None:
+                return
+            for listener in self._listeners:
+                listener(block)
+            self._analyser.advance(span.signal_uv, block)
             if len(taken_uv) == needed:
-                yield self._end_window()
+                self._ended = self._end_window(span)
+                yield self._ended
 
-    def _add(self, block: Block) -> None:
-        _shift_in(self._signal_uv, block.signal_uv)
-        _shift_in(self._seconds, block.seconds)
-        self._analyser.observe(block)
-        for listener in self._listeners:
-            listener(block)
-
-    def _end_window(self) -> Window:
-        end_s = self._window_end_s
-        provisional = end_s % self._epoch_s != 0
-        signal_uv, seconds = self._signal_uv.copy(), copy_records(self._seconds)
-        assessment, columns = self._analyser.analyse(signal_uv, seconds, provisional=provisional)
-        window = Window(
-            epoch=(end_s - 1) // self._epoch_s,
-            onset_s=end_s - self._epoch_s,
+    def _end_window(self, span: Span) -> Window:
+        signal_uv, seconds, end_s = span.signal_uv, span.seconds, self._end_s
+        provisional = end_s < self._epoch_s
+        if provisional:
+            end = end_s * ENGINE_RATE_HZ
+            signal_uv = np.concatenate((self._previous_span.signal_uv[end:], signal_uv[:end]))
+            seconds = np.concatenate((self._previous_span.seconds[end_s:], seconds[:end_s]))
+        assessment, columns = self._analyser.analyse(
+            signal_uv, seconds, self._noise_evidence, provisional
+        )
+        return Window(
+            epoch=span.first_second // self._epoch_s,
+            onset_s=span.first_second + end_s - self._epoch_s,
             provisional=provisional,
             signal_uv=signal_uv,
             seconds=seconds,
@@ -150,30 +175,27 @@ class EpochLoop:
             columns=columns,
             forgotten=self._forgotten,
         )
-        self._forgotten = []
-        self._unreviewed = None if provisional else window
-        next_epoch_end_s = (end_s // self._epoch_s + 1) * self._epoch_s
-        self._window_end_s = min(end_s + self._hop_s, next_epoch_end_s)
-        return window
+
+    def _move_on(self, window: Window) -> None:
+        self._ended, self._forgotten = None, []
+        if window.provisional:
+            self._end_s = min(self._end_s + self._hop_s, self._epoch_s)
+        else:
+            self._review(window)
+            self._previous_span, self._end_s = self._front_end.span, self._hop_s
+            self._front_end.next_span()
 
     def _review(self, window: Window) -> None:
         """Each epoch may show that earlier ones were no EEG."""
-        self._unreviewed = None
-        self._forgotten = self._probation.review(window.epoch, window.seconds, window.assessment)
+        evidence = weigh_evidence(window.signal_uv, window.seconds, self._noise_evidence)
+        self._noise_evidence = evidence
+        self._forgotten = self._probation.review(
+            window.epoch, window.seconds, window.assessment, evidence.looks_gaussian
+        )
         quality = self._front_end.quality
         quality.background = self._backgrounds.settle(
             window.epoch, window.assessment, quality.background, self._forgotten
         )
-
-
-@kernel
-def _shift_in(latest: NDArray[Any], newest: NDArray[Any]) -> None:
-    """Moves `latest` up, so that it ends with `newest`."""
-    kept, tail = latest[len(newest) :], latest[len(latest) - len(newest) :]
-    for i in range(len(kept)):
-        latest[i] = kept[i]
-    for i in range(len(newest)):
-        tail[i] = newest[i]
 
 
 class Stager:
@@ -217,8 +239,8 @@ class Stager:
                 f"one, as in --model default+{panel.name}."
             )
         self._loop = EpochLoop(self.rate, self._model.columns, self.epoch_seconds, hop_s)
-        self._state = self._model.new_state()
-        self._memory = ModelMemory()
+        self._memory = ModelMemory(self._model.new_state())
+        self._arrived_s = 0.0  # when work began on the batch under way
         self._vote: Vote | None = None
         with compile_notice():
             _warm_up(copy.deepcopy(self))
@@ -240,57 +262,75 @@ class Stager:
         Raises:
             InputError: If the samples are not one channel of numbers.
         """
-        return [ballot.wait() for ballot in self._stage(samples, poor_contact)]
+        if self._vote:
+            return [ballot.wait() for ballot in self._ballots(samples, poor_contact)]
+        results = []
+        for batch in self._batches(samples, poor_contact):
+            results += self._stage(batch)
+        return results
 
-    def _stage(self, samples: ArrayLike, poor_contact: bool) -> Iterator[Ballot]:
+    def _ballots(self, samples: ArrayLike, poor_contact: bool) -> Iterator[Ballot]:
         if self._vote:
             self._vote.push(samples, poor_contact)
-        arrived_s = time.perf_counter()
-        samples_uv, poor_contact = as_one_channel(samples), as_flag(poor_contact, "poor_contact")
-        for windows in _in_batches(self._loop.push(samples_uv, poor_contact)):
-            first, columns = windows[0], [window.columns for window in windows]
-            if first.forgotten:
-                self._forget(first.forgotten, first.epoch)
-            probabilities, state = self._predict(columns)
-            if not first.provisional:
-                self._remember(first.epoch, columns, state)
-
-            latency_ms = 1000 * (time.perf_counter() - arrived_s) / len(windows)
-            for window, of_window in zip(windows, probabilities, strict=True):
-                result = self._result(window, of_window, latency_ms)
+        for batch in self._batches(samples, poor_contact):
+            for result, window in zip(self._stage(batch), batch, strict=True):
                 yield self._vote.open(result, window.signal_uv) if self._vote else Ballot(result)
-            arrived_s = time.perf_counter()
 
-    def _predict(self, columns: Sequence[Floats | None]) -> tuple[Floats, ModelState]:
-        """(windows, classes) of probabilities, and the state that these windows lead to."""
-        model, state = self._model, self._state.copy()
-        # An unusable window gives no evidence, so across it the HMM only predicts.
-        evidence = np.full((len(columns), len(model.classes)), np.nan)
-        usable = [index for index, row in enumerate(columns) if row is not None]
-        if usable:
-            rows = np.array([columns[index] for index in usable])
+    def _batches(self, samples: ArrayLike, poor_contact: bool) -> Iterator[list[Window]]:
+        """The windows that these samples complete, in runs that the model can take in one call.
+
+        That is far quicker where a push holds many.
+        """
+        self._arrived_s = time.perf_counter()
+        samples_uv, poor_contact = as_one_channel(samples), as_flag(poor_contact, "poor_contact")
+        self._memory.save()
+        batch: list[Window] = []
+        for window in self._loop.push(samples_uv, poor_contact):
+            if batch and not _can_join(batch, window):
+                yield batch
+                self._arrived_s, batch = time.perf_counter(), []
+            batch.append(window)
+        if batch:
+            yield batch
+
+    def _stage(self, batch: list[Window]) -> list[Result]:
+        first, columns = batch[0], [window.columns for window in batch]
+        if first.forgotten:
+            self._forget(first.forgotten, first.epoch)
+        if first.provisional:
+            state = self._memory.state.copy()
+        else:
+            state = self._memory.add(first.epoch, columns)
+        probabilities = self._predict(columns, state).tolist()
+        latency_ms = 1000 * (time.perf_counter() - self._arrived_s) / len(batch)
+        results = []
+        for index, window in enumerate(batch):
+            results.append(self._result(window, probabilities[index], latency_ms))
+        return results
+
+    def _predict(self, columns: Sequence[Floats | None], state: ModelState) -> Floats:
+        """(windows, classes) of probabilities, for windows that are all usable or all unusable."""
+        model = self._model
+        if columns[0] is None:  # no evidence, so the HMM only predicts
+            evidence = np.full((len(columns), len(model.classes)), np.nan)
+        else:
+            rows = np.empty((len(columns), len(model.columns)))
+            for index, row in enumerate(columns):
+                rows[index] = row
             features = model.context.apply(rows, state.context)
-            evidence[usable] = model.classifier.apply(features, state.classifier)
-        return model.smoother.apply(evidence, state.smoother), state
-
-    def _remember(
-        self, first_epoch: int, columns: Sequence[Floats | None], state_after: ModelState
-    ) -> None:
-        self._memory.add(first_epoch, columns, state_before=self._state)
-        self._state = state_after
+            evidence = model.classifier.apply(features, state.classifier)
+        return model.smoother.apply(evidence, state.smoother)
 
     def _forget(self, forgotten: Sequence[int], present_epoch: int) -> None:
         """Goes back to before these epochs, and takes the night since again without them."""
-        self._state, epochs_since = self._memory.rewind(forgotten, present_epoch)
-        for epoch, columns in epochs_since:
-            _, state = self._predict([columns])
-            self._remember(epoch, [columns], state)
+        for epoch, columns in self._memory.rewind(forgotten, present_epoch):
+            self._predict([columns], self._memory.add(epoch, [columns]))
 
-    def _result(self, window: Window, probabilities: Floats, latency_ms: float) -> Result:
+    def _result(self, window: Window, probabilities: list[float], latency_ms: float) -> Result:
         if len(self.classes) < len(probabilities):
-            probabilities = probabilities @ self._merge
-        by_class = dict(zip(self.classes, probabilities.tolist(), strict=True))
-        likeliest = max(by_class, key=by_class.__getitem__)
+            probabilities = (probabilities @ self._merge).tolist()
+        by_class = {name: probabilities[index] for index, name in enumerate(self.classes)}
+        likeliest = self.classes[probabilities.index(max(probabilities))]
         return Result(
             epoch=window.epoch,
             onset=float(window.onset_s),
@@ -301,7 +341,7 @@ class Stager:
             flags=window.assessment.flags,
             seconds=copy_records(window.seconds),
             provisional=window.provisional,
-            patterns=None if window.columns is None else self._model.patterns(window.columns),
+            patterns=self._model.patterns(window.columns),
             latency_ms=latency_ms,
         )
 
@@ -311,23 +351,17 @@ class TappedStager(Stager):
 
     def push_without_waiting(self, samples: ArrayLike, poor_contact: bool = False) -> list[Ballot]:
         """As `push`, but outside models may have yet to answer."""
-        return list(self._stage(samples, poor_contact))
+        return list(self._ballots(samples, poor_contact))
 
     def listen(self, listener: Callable[[Block], None]) -> None:
         self._loop.listen(listener)
 
 
-def _in_batches(windows: Iterable[Window]) -> Iterator[list[Window]]:
-    """Epochs that the model can take in one call, which is far quicker where a push holds many."""
-    batch: list[Window] = []
-    for window in windows:
-        starts_afresh = window.provisional or window.forgotten
-        if batch and (starts_afresh or batch[0].provisional or len(batch) == _LONGEST_BATCH):
-            yield batch
-            batch = []
-        batch.append(window)
-    if batch:
-        yield batch
+def _can_join(batch: list[Window], window: Window) -> bool:
+    last = batch[-1]
+    stands_alone = last.provisional or window.provisional
+    is_alike = (last.columns is None) == (window.columns is None)
+    return is_alike and not (stands_alone or window.forgotten or len(batch) == _LONGEST_BATCH)
 
 
 def _as_hop_s(hop: float | None, epoch_seconds: int) -> int | None:

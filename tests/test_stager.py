@@ -192,6 +192,15 @@ def test_forgetting_is_the_same_whether_epochs_come_singly_or_all_at_once():
     assert_same(Stager(100, model=MODEL).push(samples), singly)
 
 
+def test_changing_a_results_seconds_changes_no_later_result():
+    stager, found = Stager(100, hop=10), []
+    for second in night(100).reshape(-1, 100):
+        for result in stager.push(second):
+            result.seconds["usable"] = False
+            found.append(result)
+    assert found == Stager(100, hop=10).push(night(100))
+
+
 def test_a_buffer_may_be_reused_as_soon_as_push_returns():
     stager, buffer, found = Stager(256, model=MODEL), np.empty(12), []
     for chunk in night().reshape(-1, 12):

@@ -39,7 +39,8 @@ class Blend(Step):
         self.outputs = self._base.outputs
         part = Part(part.kind, {"groups": np.eye(self.outputs), **part.arrays})
         self._groups = part.take("groups", self.outputs, self._own.outputs).argmax(axis=1)
-        if _has_memory(self._own.new_state()):
+        self._own_state = self._own.new_state()
+        if _has_memory(self._own_state):
             raise ValueError("its two classifiers do not match")
         self._own_share = float(part.take("own_share"))
         self._learned = part.take("learned", self._own.outputs)
@@ -48,8 +49,10 @@ class Blend(Step):
         return self._base.new_state()
 
     def apply(self, rows: Floats, state: State) -> Floats:
-        base, own = self._base.apply(rows, state), self._own.apply(rows, self._own.new_state())
-        return _vote(base, own, self._groups, self._learned, self._own_share)
+        base, own = self._base.apply(rows, state), self._own.apply(rows, self._own_state)
+        voted = np.empty(base.shape)
+        _vote(base, own, self._groups, self._learned, self._own_share, voted)
+        return voted
 
     def patterns(self, row: Floats) -> tuple[str, ...] | None:
         return self._base.patterns(row)
@@ -81,10 +84,15 @@ class Branch(Step):
 
 @kernel
 def _vote(
-    base: Floats, own: Floats, groups: NDArray[np.intp], learned: Floats, own_share: float
-) -> Floats:
+    base: Floats,
+    own: Floats,
+    groups: NDArray[np.intp],
+    learned: Floats,
+    own_share: float,
+    voted: Floats,
+) -> None:
     """Moves probability between the learned groups, and keeps the proportions within each."""
-    voted, base_by_group = np.empty(base.shape), np.empty(len(learned))
+    base_by_group = np.empty(len(learned))
     for index in range(len(base)):
         base_total = own_total = 0.0  # over the learned groups
         for group in range(len(learned)):
@@ -98,7 +106,6 @@ def _vote(
             own_vote = of_group * (base[index, k] + 1e-12) / base_by_group[group]
             weight = own_share * learned[group]
             voted[index, k] = base[index, k] + weight * (own_vote - base[index, k])
-    return voted
 
 
 def _has_memory(state: State) -> bool:

@@ -34,9 +34,17 @@ class Forward(Smoother):
         return self._initial.copy()
 
     def apply(self, rows: Floats, state: Floats) -> Floats:
-        return _forward(
-            rows, state, self.transitions, self._weights, self._inverse_temperature, self._floor
+        posteriors = np.empty(rows.shape)
+        _forward(
+            rows,
+            state,
+            self.transitions,
+            self._weights,
+            self._inverse_temperature,
+            self._floor,
+            posteriors,
         )
+        return posteriors
 
 
 @kernel
@@ -47,9 +55,9 @@ def _forward(
     weights: Floats,
     inverse_temperature: float,
     floor: float,
-) -> Floats:
+    posteriors: Floats,
+) -> None:
     classes = len(prior)
-    posteriors = np.empty(rows.shape)
     for index in range(len(rows)):
         row, posterior = rows[index], posteriors[index]
         is_usable = True
@@ -68,7 +76,6 @@ def _forward(
             prior[following] = 0.0
             for k in range(classes):
                 prior[following] += posterior[k] * transitions[k, following]
-    return posteriors
 
 
 def viterbi(

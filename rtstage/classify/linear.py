@@ -1,7 +1,5 @@
 """Linear transforms: scaling, principal and discriminant axes, and the choice of columns."""
 
-import numpy as np
-
 from rtstage.core.arrays import Floats
 from rtstage.core.step import Part, State, Step, project
 
@@ -15,7 +13,7 @@ class Affine(Step):
         self.outputs = len(self._weights)
 
     def apply(self, rows: Floats, state: State) -> Floats:
-        return np.asarray(project(rows, self._weights) + self._offset)
+        return project(rows, self._weights, self._offset)
 
 
 class AddedAxes(Affine):
@@ -26,4 +24,4 @@ class AddedAxes(Affine):
         self.outputs += inputs
 
     def apply(self, rows: Floats, state: State) -> Floats:
-        return np.concatenate((rows, super().apply(rows, state)), axis=1)
+        return project(rows, self._weights, self._offset, keep_rows=True)

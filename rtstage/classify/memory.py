@@ -56,27 +56,39 @@ class _Batch(NamedTuple):
 
 
 class ModelMemory:
-    """The columns of the latest staged epochs, and the model's state before each batch of them."""
+    """The model's state, and what it takes to go back over the latest staged epochs."""
 
-    def __init__(self) -> None:
+    def __init__(self, state: ModelState) -> None:
+        self.state = state
+        self._checkpoint = state.copy()
+        self._unsaved: tuple[int, Sequence[Floats | None]] | None = None
         self._batches: deque[_Batch] = deque(maxlen=_CHECKPOINTS)
 
-    def add(
-        self, first_epoch: int, columns: Sequence[Floats | None], *, state_before: ModelState
-    ) -> None:
-        """It keeps the state itself, which must not be changed afterwards."""
-        staged = {epoch: row for epoch, row in enumerate(columns, first_epoch) if row is not None}
-        if staged:
-            self._batches.append(_Batch(first_epoch, state_before, staged))
+    def add(self, first_epoch: int, columns: Sequence[Floats | None]) -> ModelState:
+        """Returns the state, which the caller must now advance by these epochs."""
+        if self._unsaved:
+            self.save()
+        self._unsaved = first_epoch, columns
+        return self.state
+
+    def save(self) -> None:
+        """Copies the state after the latest epochs. Call it early, so that no result waits."""
+        if self._unsaved:
+            first_epoch, columns = self._unsaved
+            staged = {n: row for n, row in enumerate(columns, first_epoch) if row is not None}
+            if staged:
+                self._batches.append(_Batch(first_epoch, self._checkpoint, staged))
+            self._checkpoint, self._unsaved = self.state.copy(), None
 
     def rewind(
         self, forgotten: Sequence[int], present_epoch: int
-    ) -> tuple[ModelState, list[tuple[int, Floats | None]]]:
-        """Goes back to before the first forgotten epoch.
+    ) -> list[tuple[int, Floats | None]]:
+        """Sets `state` back to before the first forgotten epoch.
 
-        Returns the state then, and each epoch since with its columns, to be taken again. Those of
-        a forgotten or unusable epoch are None.
+        Returns each epoch since with its columns, to be taken again. Those of a forgotten or
+        unusable epoch are None.
         """
+        self.save()
         undone = [self._batches.pop()]
         while undone[-1].first_epoch > forgotten[0]:
             undone.append(self._batches.pop())
@@ -87,4 +99,6 @@ class ModelMemory:
             if epoch not in forgotten
         }
         since = range(undone[-1].first_epoch, present_epoch)
-        return undone[-1].state_before, [(epoch, kept.get(epoch)) for epoch in since]
+        self._checkpoint = undone[-1].state_before
+        self.state = self._checkpoint.copy()
+        return [(epoch, kept.get(epoch)) for epoch in since]

@@ -3,8 +3,9 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 
@@ -49,7 +50,8 @@ _PACKAGE = Path(__file__).parents[1]
 BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent / "models"
 
 
-class ModelState(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class ModelState:
     """All that a night has taught a model so far."""
 
     context: State
@@ -99,9 +101,9 @@ class Model:
             self.context.new_state(), self.classifier.new_state(), self.smoother.new_state()
         )
 
-    def patterns(self, columns: Floats) -> tuple[str, ...] | None:
+    def patterns(self, columns: Floats | None) -> tuple[str, ...] | None:
         """A pattern library reads the columns themselves, so it can only be the first step."""
-        return self.steps[0].patterns(columns)
+        return None if columns is None else self.steps[0].patterns(columns)
 
     def __deepcopy__(self, memo: object) -> "Model":
         return self  # it never changes

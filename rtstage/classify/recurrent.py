@@ -44,7 +44,9 @@ class Recurrent(Step):
         return np.zeros(self._state_shape, np.float32)
 
     def apply(self, rows: Floats, state: Singles) -> Floats:
-        return _run_networks(rows, self._columns, self._centre, state, *self._layers)
+        probabilities = np.zeros((len(rows), self.outputs))
+        _run_networks(rows, self._columns, self._centre, state, *self._layers, probabilities)
+        return probabilities
 
 
 @kernel
@@ -58,62 +60,71 @@ def _run_networks(
     recurrence: Singles,
     mixing: Singles,
     output: Singles,
-) -> Floats:
+    probabilities: Floats,
+) -> None:
     networks = len(embedding)
-    probabilities = np.zeros((len(rows), output.shape[2]))
-    inputs = np.empty(len(columns), np.float32)
+    inputs = np.empty((networks, len(columns)), np.float32)
     for index in range(len(rows)):
-        for k in range(len(columns)):
-            inputs[k] = rows[index, columns[k]] - centre[k]
         for network in range(networks):
-            hidden = hidden_units[network]
-            embedded = _rectify(_dense(inputs, embedding[network]))
-            _update_gru(
-                hidden, _dense(embedded, gates[network]), _dense(hidden, recurrence[network])
-            )
-            mixed = _rectify(_dense(_join(embedded, hidden), mixing[network]))
-            shares = _softmax(_dense(mixed, output[network]))
+            for k in range(len(columns)):
+                inputs[network, k] = rows[index, columns[k]] - centre[k]
+        embedded = _rectify(_dense(inputs, embedding))
+        _update_gru(hidden_units, _dense(embedded, gates), _dense(hidden_units, recurrence))
+        mixed = _rectify(_dense(_join(embedded, hidden_units), mixing))
+        for scores in _dense(mixed, output):
+            shares = _softmax(scores)
             for k in range(len(shares)):
                 probabilities[index, k] += shares[k] / networks
-    return probabilities
 
 
-@subroutine
+# Units are (networks, units). The networks go in step, so that their waits for memory overlap.
+
+
+@kernel
 def _dense(inputs: Singles, weights: Singles) -> Singles:
-    outputs = np.empty(weights.shape[1], np.float32)
-    for column in range(len(outputs)):
-        outputs[column] = weights[-1, column]
-    for row in range(len(inputs)):
-        value = inputs[row]
-        if value != 0:  # most rectified units are zero, and their weights need not be read
-            for column in range(len(outputs)):
-                outputs[column] += value * weights[row, column]
+    networks, _, width = weights.shape
+    outputs = np.empty((networks, width), np.float32)
+    for network in range(networks):
+        for column in range(width):
+            outputs[network, column] = weights[network, -1, column]
+    for row in range(inputs.shape[1]):
+        for network in range(networks):
+            value = inputs[network, row]
+            if value != 0:  # most rectified units are zero, and their weights need not be read
+                for column in range(width):
+                    outputs[network, column] += value * weights[network, row, column]
     return outputs
 
 
 @subroutine
 def _rectify(units: Singles) -> Singles:
-    for k in range(len(units)):
-        units[k] = units[k] if units[k] > 0 else 0
+    for network in range(len(units)):
+        for k in range(units.shape[1]):
+            units[network, k] = units[network, k] if units[network, k] > 0 else 0
     return units
 
 
 @subroutine
-def _update_gru(hidden: Singles, of_input: Singles, of_hidden: Singles) -> None:
-    size = len(hidden)
-    for k in range(size):
-        reset = _sigmoid(of_input[k] + of_hidden[k])
-        update = _sigmoid(of_input[size + k] + of_hidden[size + k])
-        drive = of_input[2 * size + k] + reset * of_hidden[2 * size + k]
-        candidate = 2 * _sigmoid(drive + drive) - 1  # tanh(drive)
-        hidden[k] = candidate + update * (hidden[k] - candidate)
+def _update_gru(hidden_units: Singles, of_inputs: Singles, of_hidden_units: Singles) -> None:
+    networks, size = hidden_units.shape
+    for network in range(networks):
+        hidden = hidden_units[network]
+        of_input, of_hidden = of_inputs[network], of_hidden_units[network]
+        for k in range(size):
+            reset = _sigmoid(of_input[k] + of_hidden[k])
+            update = _sigmoid(of_input[size + k] + of_hidden[size + k])
+            drive = of_input[2 * size + k] + reset * of_hidden[2 * size + k]
+            candidate = 2 * _sigmoid(drive + drive) - 1  # tanh(drive)
+            hidden[k] = candidate + update * (hidden[k] - candidate)
 
 
 @subroutine
 def _join(first: Singles, second: Singles) -> Singles:
-    joined = np.empty(len(first) + len(second), np.float32)
-    for k in range(len(joined)):
-        joined[k] = first[k] if k < len(first) else second[k - len(first)]
+    networks, size = first.shape
+    joined = np.empty((networks, size + second.shape[1]), np.float32)
+    for network in range(networks):
+        for k in range(joined.shape[1]):
+            joined[network, k] = first[network, k] if k < size else second[network, k - size]
     return joined
 
 

@@ -12,8 +12,8 @@ from rtstage.core.kernel import kernel
 from rtstage.core.step import Part, State, Step
 
 LEAF = -1
-# A split's `link` is its left child, and a leaf's is its row of values.
-_NODE = np.dtype([("feature", "i4"), ("threshold", "f4"), ("link", "i4")])
+# A leaf is its own left child, and nothing goes to its right. `values_row` is a leaf's alone.
+_NODE = np.dtype([("feature", "u4"), ("threshold", "f4"), ("left", "u4"), ("values_row", "u4")])
 
 
 class Forest(Step):
@@ -36,12 +36,16 @@ class Forest(Step):
         if not len(sizes) or sizes.min() < 1 or not (in_tree & known)[splits].all():
             raise ValueError("its trees are malformed")
         self._nodes = np.zeros(len(features), _NODE)
-        self._nodes["feature"] = features
+        self._nodes["feature"] = np.where(splits, features, 0)
+        self._nodes["threshold"] = np.inf
         self._nodes["threshold"][splits] = part.take("thresholds", int(splits.sum()))
-        self._nodes["link"] = np.where(splits, left, index - splits_before)
+        self._nodes["left"] = np.where(splits, left, index)
+        self._nodes["values_row"] = index - splits_before
 
     def apply(self, rows: Floats, state: State) -> Floats:
-        return _sum_leaves(rows, self._nodes, self._roots, self._values) / len(self._roots)
+        means = np.empty((len(rows), self.outputs))
+        _average_leaves(rows, self._nodes, self._roots, self._values, means)
+        return means
 
 
 class Boosted(Forest):
@@ -52,31 +56,34 @@ class Boosted(Forest):
         self._baseline = part.take("baseline", self.outputs)
 
     def apply(self, rows: Floats, state: State) -> Floats:
-        scores = _sum_leaves(rows, self._nodes, self._roots, self._values) + self._baseline
+        scores = super().apply(rows, state) * len(self._roots) + self._baseline
         odds = np.exp(scores - scores.max(axis=1, keepdims=True))
         return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
 
 @kernel
-def _sum_leaves(rows: Floats, nodes: Records, roots: NDArray[np.int32], values: Singles) -> Floats:
+def _average_leaves(
+    rows: Floats, nodes: Records, roots: NDArray[np.int32], values: Singles, means: Floats
+) -> None:
     """All trees descend a level together, so that their waits for memory overlap."""
-    sums, reached = np.empty((len(rows), values.shape[1])), np.empty(len(roots), np.int64)
+    places, reached = np.empty(len(roots), np.uint32), np.empty(len(roots), _NODE)
     for index in range(len(rows)):
         for tree in range(len(roots)):
-            reached[tree] = roots[tree]
+            places[tree] = roots[tree]
         is_descending = True
         while is_descending:
             is_descending = False
+            for tree in range(len(roots)):  # a loop of its own, so that no load waits for another
+                reached[tree] = nodes[places[tree]]
             for tree in range(len(roots)):
-                node = nodes[reached[tree]]
-                if node["feature"] != LEAF:
-                    # In single precision, as scikit-learn compares them.
-                    goes_right = np.float32(rows[index, node["feature"]]) > node["threshold"]
-                    reached[tree] = node["link"] + goes_right
-                    is_descending = True
+                node = reached[tree]
+                # In single precision, as scikit-learn compares them.
+                goes_right = np.float32(rows[index, node["feature"]]) > node["threshold"]
+                child = node["left"] + goes_right
+                is_descending |= child != places[tree]
+                places[tree] = child
         for column in range(values.shape[1]):
             total = 0.0
             for leaf in reached:
-                total += values[nodes[leaf]["link"], column]
-            sums[index, column] = total
-    return sums
+                total += values[leaf["values_row"], column]
+            means[index, column] = total / len(roots)

@@ -72,6 +72,8 @@ def as_samples(samples: ArrayLike) -> Floats:
 
 
 def as_one_channel(samples: ArrayLike) -> Floats:
+    if type(samples) is np.ndarray and samples.ndim == 1 and samples.dtype.char == "d":
+        return samples  # the usual case, which comes hundreds of times an epoch
     samples_uv = as_samples(samples)
     if samples_uv.ndim == 1:
         return samples_uv

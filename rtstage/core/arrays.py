@@ -1,6 +1,7 @@
 """The arrays that the engine's parts pass on: filtered signal, and a record for each second."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,8 +44,9 @@ def copy_records(records: Records) -> Records:
     return np.frombuffer(bytearray(records.tobytes()), records.dtype)
 
 
-class Block(NamedTuple):
-    """A stretch of filtered signal, and the seconds that it completed."""
+@dataclass(slots=True)
+class Block:
+    """A stretch of filtered signal, and the seconds that it completed. Neither may be changed."""
 
     first_sample: int  # at ENGINE_RATE_HZ, from the start of the night
     signal_uv: Floats  # a whole number of quarter seconds; always finite

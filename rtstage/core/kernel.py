@@ -4,7 +4,8 @@ A kernel calls only functions of its own file, and takes other files' constants 
 numba checks its cache against the kernel's own source file alone, so anything else could go stale.
 Kernels check no bounds, and a division by zero gives infinity or NaN, as in NumPy.
 
-A kernel's state is a NumPy record, in an array of length one, so that each value has a name.
+A kernel's state is a NumPy record, in an array of length one, so that each value has a name. Those
+that a stage waits for fill in arrays that their caller made, since numba is slow to hand one back.
 """
 
 import gc
@@ -29,8 +30,8 @@ def kernel(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """For kernels to call. It is cached as a part of them."""
-    return cast(Function, numba.njit(error_model="numpy", fastmath=False)(function))
+    """Compiled only as a part of the kernels that call it, which shortens the first start."""
+    return cast(Function, numba.njit(error_model="numpy", inline="always")(function))
 
 
 def reduction(function: Function) -> Function:
@@ -43,8 +44,12 @@ def reduction(function: Function) -> Function:
     return cast(Function, numba.njit(error_model="numpy", fastmath={"reassoc", "nsz"})(function))
 
 
-def recursive_filter(function: Function) -> Function:
-    """A subroutine that may multiply and add in one instruction, so each sample waits less."""
+def multiply_adding(function: Function) -> Function:
+    """A subroutine that may multiply and add in one instruction.
+
+    A sum in it must hold one product at a time, as in `total += a * b`, or wait for the sum before,
+    as a recursive filter's do. Otherwise its vector and scalar forms could round differently.
+    """
     return cast(Function, numba.njit(error_model="numpy", fastmath={"contract"})(function))
 
 

@@ -96,19 +96,29 @@ class Series:
         return States([step.new_state() for step in self.steps])
 
     def apply(self, rows: Floats, states: States) -> Floats:
-        for step, state in zip(self.steps, states, strict=True):
-            rows = step.apply(rows, state)
+        for index, step in enumerate(self.steps):
+            rows = step.apply(rows, states[index])
         return rows
 
 
-@kernel
-def project(rows: Floats, weights: Floats) -> Floats:
-    """`rows @ weights.T`. Unlike BLAS, it rounds a row the same alone as among others."""
-    projected = np.empty((len(rows), len(weights)))
-    for row in range(len(rows)):
-        for axis in range(len(weights)):
-            projected[row, axis] = _dot(rows[row], weights[axis])
+def project(rows: Floats, weights: Floats, offset: Floats, *, keep_rows: bool = False) -> Floats:
+    """`rows @ weights.T + offset`, after the rows' own columns if those are kept.
+
+    Unlike BLAS, it rounds a row the same alone as among others.
+    """
+    kept = rows.shape[1] if keep_rows else 0
+    projected = np.empty((len(rows), kept + len(weights)))
+    _project(rows, weights, offset, kept, projected)
     return projected
+
+
+@kernel
+def _project(rows: Floats, weights: Floats, offset: Floats, kept: int, projected: Floats) -> None:
+    for row in range(len(rows)):
+        for column in range(kept):
+            projected[row, column] = rows[row, column]
+        for axis in range(len(weights)):
+            projected[row, kept + axis] = _dot(rows[row], weights[axis]) + offset[axis]
 
 
 @reduction

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rtstage.core.arrays import Floats, Mask, Record, Records
-from rtstage.core.kernel import kernel, recursive_filter, subroutine
+from rtstage.core.kernel import kernel, multiply_adding, subroutine
 
 HIGH_PASS_HZ = 0.16
 NOTCH_WIDTH_HZ = 3.0
@@ -66,10 +66,9 @@ class Filters:
         self._state["restarts_due"] = 1
 
     def apply(self, samples_uv: Floats, is_filled: Mask, quarters: Records) -> Floats:
-        """The filtered samples. Notes the hum, and any overload, in `quarters`."""
-        filtered_uv = samples_uv.copy()
-        _filter(filtered_uv, is_filled, quarters, self._sections, self._state)
-        return filtered_uv
+        """The samples, with these quarters filtered in place. Notes hum and overloads in them."""
+        _filter(samples_uv, is_filled, quarters, self._sections, self._state)
+        return samples_uv
 
 
 @kernel
@@ -119,7 +118,7 @@ def _run_length(mask: Mask) -> int:
     return length
 
 
-@recursive_filter
+@multiply_adding
 def _run_sections(samples_uv: Floats, sections: Floats, state: Record) -> tuple[float, float]:
     """Filters in place. Returns the energy that the notches took out, and the sum of the output."""
     b0u, b1u, _, _, a1u, a2u = sections[0]  # in each section, b2 = b0 and a0 = 1
@@ -131,9 +130,10 @@ def _run_sections(samples_uv: Floats, sections: Floats, state: Record) -> tuple[
     hum_energy = total_uv = 0.0
     for i in range(len(samples_uv)):
         x = samples_uv[i] - level_uv
-        u = b0u * (x + x2) + b1u * x1 - a2u * u2 - a1u * u1
-        v = b0v * (u + u2) + b1v * u1 - a2v * v2 - a1v * v1
-        y = b0y * (v + v2) + b1y * v1 - a2y * y2 - a1y * y1
+        # The newest values come last, so that the rest of each sum need not wait for them.
+        u = b1u * x1 - a2u * u2 + b0u * (x + x2) - a1u * u1
+        v = b1v * u1 - a2v * v2 + b0v * (u + u2) - a1v * v1
+        y = b1y * v1 - a2y * y2 + b0y * (v + v2) - a1y * y1
         x1, x2, u1, u2, v1, v2, y1, y2 = x, x1, u, u1, v, v1, y, y1
         hum_energy += (x - v) * (x - v)
         total_uv += y

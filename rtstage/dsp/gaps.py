@@ -36,11 +36,13 @@ class GapFiller:
         self._state["narrow_low_uv"] = self._state["narrow_step_uv"] = np.inf
         self._state["narrow_high_uv"] = -np.inf
 
-    def fill(self, raw_uv: Floats, quarters: Records) -> tuple[Floats, Mask]:
-        """Finite samples, and which of them were filled in. Notes what it saw in `quarters`."""
-        samples_uv, is_filled = raw_uv.copy(), np.zeros(len(raw_uv), np.bool_)
+    def fill(self, samples_uv: Floats, is_filled: Mask, quarters: Records) -> Floats:
+        """The samples, with these quarters made finite in place.
+
+        Marks in `is_filled` those that it drew, and notes what it saw in `quarters`.
+        """
         _fill_gaps(samples_uv, is_filled, quarters, self._state)
-        return samples_uv, is_filled
+        return samples_uv
 
 
 @kernel
@@ -82,15 +84,14 @@ def _survey(samples: Floats) -> tuple[float, float, float, float, int]:
     """
     low_uv = high_uv = total_uv = samples[0]
     step_uv, repeats = np.inf, 0
-    for i in range(1, len(samples)):
-        sample_uv, change_uv = samples[i], abs(samples[i] - samples[i - 1])
+    for i in range(len(samples) - 1):
+        sample_uv, change_uv = samples[i + 1], abs(samples[i + 1] - samples[i])
         low_uv = sample_uv if sample_uv < low_uv else low_uv
         high_uv = sample_uv if sample_uv > high_uv else high_uv
         total_uv += sample_uv
-        if change_uv == 0:
-            repeats += 1
-        elif change_uv < step_uv:
-            step_uv = change_uv
+        repeats += change_uv == 0
+        nonzero_uv = change_uv if change_uv > 0 else np.inf
+        step_uv = nonzero_uv if nonzero_uv < step_uv else step_uv
     return low_uv, high_uv, total_uv / len(samples), step_uv, repeats
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from rtstage.core.arrays import Record, Records, Seconds
 from rtstage.core.kernel import kernel, subroutine
-from rtstage.dsp.quarters import QUARTER
 
 MOSTLY_MISSING = 0.5
 _FLAT_SPAN_UV = 0.01
@@ -50,27 +49,20 @@ class QualityDetector:
         self.background = np.zeros(1, _BACKGROUND)
         self._recent = np.zeros(1, _RECENT)
         self._recent["whiteness"], self._recent["mobility"] = _WHITE, _SWAMPED_MOBILITY
-        self._quarters_of_second = np.zeros(4, QUARTER)
 
-    def flag(self, seconds: Seconds, quarters: Records) -> Seconds:
-        """Fills in the quality of the seconds that these quarters completed, and returns them."""
-        _flag_seconds(seconds, quarters, self._quarters_of_second, self._recent, self.background)
+    def flag(self, seconds: Seconds, first_s: int, quarters: Records) -> Seconds:
+        """These seconds with their quality filled in. They begin `first_s` into the quarters."""
+        _flag_seconds(seconds, first_s, quarters, self._recent, self.background)
         return seconds
 
 
 @kernel
 def _flag_seconds(
-    seconds: Seconds, quarters: Records, of_second: Records, recent: Records, background: Records
+    seconds: Seconds, first_s: int, quarters: Records, recent: Records, background: Records
 ) -> None:
-    done = 0
-    for quarter in quarters:
-        of_second[quarter["number"] % 4] = quarter
-        if quarter["number"] % 4 < 3:
-            continue
-        second = seconds[done]
-        done += 1
-
-        is_overloaded = _flag_raw_faults(second, of_second)
+    for index in range(len(seconds)):
+        second, first_quarter = seconds[index], 4 * (first_s + index)
+        is_overloaded = _flag_raw_faults(second, quarters[first_quarter : first_quarter + 4])
         is_absent = second["missing"] >= MOSTLY_MISSING
         has_signal = not (is_absent or second["flat"])
         second["noise"] = _is_white_noise(second, recent[0]) and has_signal

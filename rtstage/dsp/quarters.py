@@ -5,17 +5,17 @@ arrive cannot change what is computed.
 """
 
 import math
+from bisect import bisect_right
 
 import numpy as np
 
-from rtstage.core.arrays import Floats, Records
+from rtstage.core.arrays import ENGINE_RATE_HZ, SECOND, Floats, Records
 from rtstage.core.kernel import kernel
 
 # What is known of one quarter. Each step of the front end fills in its own fields.
 QUARTER = np.dtype(
     [
-        ("number", "i8"),  # from the start of the night
-        ("start", "i8"),  # it is samples[start:stop] of the samples that it comes with
+        ("start", "i8"),  # it is its span's samples_uv[start:stop]
         ("stop", "i8"),
         ("poor_contact", "?"),  # the device said so of some sample
         # From `GapFiller`:
@@ -44,59 +44,45 @@ def quarters_within(samples: int, rate_hz: float) -> int:
     return quarter
 
 
-class QuarterCutter:
-    """Holds samples back until they complete a quarter, or a group of `quarters_at_once`."""
+class Span:
+    """The arrays for some whole seconds of the night, which fill up as the samples come.
 
-    def __init__(self, rate_hz: float) -> None:
-        self.quarters_at_once = 1
-        self.samples_seen = 0
-        self._rate_hz = rate_hz
-        self._quarters_done = 0
-        self._samples_due = samples_before(1, rate_hz)
-        self._held_uv: list[Floats] = []
-        self._poor_contact: list[range] = []  # of the held samples, counted from the night's first
+    What a quarter has put in `signal_uv` and `seconds` never changes, so they are handed on as
+    views.
+    """
 
-    def push(self, samples_uv: Floats, poor_contact: bool) -> tuple[Floats, Records] | None:
-        """The samples of the quarters that are now complete, and a `QUARTER` for each."""
-        start, self.samples_seen = self.samples_seen, self.samples_seen + len(samples_uv)
+    def __init__(self, rate_hz: float, first_second: int, length_s: int) -> None:
+        self.first_second = first_second
+        self.quarters = np.zeros(4 * length_s, QUARTER)
+        _lay_out(self.quarters, 4 * first_second, rate_hz)
+        self._stops: list[int] = self.quarters["stop"].tolist()
+        self.samples_uv = np.zeros(self._stops[-1])  # at the input's rate
+        self.is_filled = np.zeros(self._stops[-1], np.bool_)
+        self.signal_uv = np.zeros(length_s * ENGINE_RATE_HZ)
+        self.seconds = np.zeros(length_s, SECOND)
+        self._samples_held = self._quarters_held = 0
+
+    def samples_until(self, end_s: int) -> int:
+        """How many more it needs to be this many seconds long."""
+        return self._stops[4 * end_s - 1] - self._samples_held
+
+    def hold(self, samples_uv: Floats, poor_contact: bool) -> tuple[int, int]:
+        """Takes samples, which must fit. Returns how many quarters were whole, and now are."""
+        start, stop = self._samples_held, self._samples_held + len(samples_uv)
+        self.samples_uv[start:stop] = samples_uv
+        before, now = self._quarters_held, bisect_right(self._stops, stop)
         if poor_contact and len(samples_uv):
-            self._poor_contact.append(range(start, self.samples_seen))
-        if self.samples_seen < self._samples_due:
-            if len(samples_uv):
-                self._held_uv.append(np.array(samples_uv))  # the caller may reuse its buffer
-            return None
-
-        first = self._quarters_done
-        self._quarters_done = quarters_within(self.samples_seen, self._rate_hz)
-        quarters = np.zeros(self._quarters_done - first, QUARTER)
-        length = _lay_out(quarters, first, self._rate_hz)
-        if self._poor_contact:
-            self._mark_poor_contact(quarters, first)
-        held_uv = np.concatenate((*self._held_uv, samples_uv), dtype=np.float64)
-        self._held_uv = [held_uv[length:]]
-        next_group = self._quarters_done // self.quarters_at_once + 1
-        self._samples_due = samples_before(next_group * self.quarters_at_once, self._rate_hz)
-        return held_uv[:length], quarters
-
-    def _mark_poor_contact(self, quarters: Records, first: int) -> None:
-        for stretch in self._poor_contact:
-            start = quarters_within(stretch[0], self._rate_hz)
-            last = quarters_within(stretch[-1], self._rate_hz)
-            quarters["poor_contact"][max(start - first, 0) : last + 1 - first] = True
-        first_held = samples_before(self._quarters_done, self._rate_hz)
-        self._poor_contact = [
-            stretch for stretch in self._poor_contact if stretch[-1] >= first_held
-        ]
+            last = bisect_right(self._stops, stop - 1)
+            self.quarters["poor_contact"][before : last + 1] = True
+        self._samples_held, self._quarters_held = stop, now
+        return before, now
 
 
 @kernel
-def _lay_out(quarters: Records, first: int, rate_hz: float) -> int:
-    """Gives each quarter its place, as `samples_before` does. Returns their length in samples."""
+def _lay_out(quarters: Records, first: int, rate_hz: float) -> None:
+    """Gives each quarter its place, as `samples_before` does."""
     origin = math.ceil(first * rate_hz / 4)
     stop = 0
     for index in range(len(quarters)):
-        quarter = quarters[index]
         start, stop = stop, math.ceil((first + index + 1) * rate_hz / 4) - origin
-        quarter["number"] = first + index
-        quarter["start"], quarter["stop"] = start, stop
-    return stop
+        quarters[index]["start"], quarters[index]["stop"] = start, stop

@@ -6,12 +6,12 @@ from rtstage.core.arrays import Block, Floats, Seconds
 from rtstage.core.result import Event
 from rtstage.events.detector import EventDetector
 from rtstage.events.staged import EVENT_TYPES, covered_share
-from rtstage.features.sets import FeatureSet
+from rtstage.features.sets import ObservingSet
 
 _LAG_S = 1  # only then is every event that has ended known
 
 
-class EventFeatures(FeatureSet):
+class EventFeatures(ObservingSet):
     """How many of each type ended in the window, and the share that slow waves took up.
 
     The window ends a second before the epoch does. No stage is known yet, so none is asked for.

@@ -14,13 +14,13 @@ Wherever the offset's filter starts afresh, so do the summaries.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from rtstage.core.arrays import Floats, Records, copy_records
-from rtstage.core.kernel import kernel, subroutine
-from rtstage.core.step import Part, State, Step, project
+from rtstage.core.kernel import kernel, reduction, subroutine
+from rtstage.core.step import Part, State, Step
 from rtstage.features.log_power import LogPower
 from rtstage.features.offset import MEMORY_EPOCHS, OffsetFilter, OffsetState
 
@@ -53,7 +53,8 @@ _COLUMN_STATE = _fields("centre", "spread", "previous", "short_average", "mean_c
 _STAGE_STATE = _fields("recent", "cycle", "night")
 
 
-class ContextState(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class ContextState:
     offset: OffsetState
     contrasts: Records
     axes: Records
@@ -116,14 +117,16 @@ class Context(Step):
 
     def follow(self, log_powers: Floats, state: State) -> Floats:
         """As `apply`, for rows that are log powers already."""
+        return self._add_summaries(log_powers, state, np.empty((len(log_powers), self.outputs)))
+
+    def _add_summaries(self, log_powers: Floats, state: ContextState, outputs: Floats) -> Floats:
+        """`outputs`, with the summaries as its last columns."""
         offsets, posteriors, epochs_so_far = self._offset_filter.track(log_powers, state.offset)
-        contrasts = project(log_powers, self._contrast_weights)
-        contrast_offsets = project(offsets, self._contrast_weights)
-        outputs = np.empty((len(log_powers), self._summaries))
         _summarise(
             outputs,
-            contrasts,
-            contrast_offsets,
+            self.outputs - self._summaries,
+            self._contrast_weights,
+            offsets,
             log_powers,
             posteriors,
             epochs_so_far,
@@ -140,8 +143,9 @@ class Context(Step):
 @kernel
 def _summarise(
     outputs: Floats,
-    contrasts: Floats,
-    contrast_offsets: Floats,
+    first: int,
+    contrast_weights: Floats,
+    column_offsets: Floats,
     log_powers: Floats,
     posteriors: Floats,
     epochs_so_far: Floats,
@@ -152,11 +156,15 @@ def _summarise(
     column_states: Records,
     stage_states: Records,
 ) -> None:
-    """Fills each epoch's row of `outputs`, in the order of `output_names`."""
+    """Fills each epoch's row of `outputs` from column `first`, in the order of `output_names`."""
     first_axis = len(contrast_states) - len(axis_states)
     for index in range(len(outputs)):
-        epochs, values, offsets = epochs_so_far[index], contrasts[index], contrast_offsets[index]
-        rest = _summarise_contrasts(values, offsets, epochs, contrast_states, outputs[index])
+        epochs = epochs_so_far[index]
+        values = _project(contrast_weights, log_powers[index])
+        offsets = _project(contrast_weights, column_offsets[index])
+        rest = _summarise_contrasts(
+            values, offsets, epochs, contrast_states, outputs[index, first:]
+        )
         rest = _summarise_axes(values[first_axis:], offsets[first_axis:], epochs, axis_states, rest)
         rest = _summarise_columns(
             log_powers[index], initial_spread, memory_epochs, epochs, column_states, rest
@@ -261,3 +269,19 @@ def _summarise_stages(posteriors: Floats, epochs: float, states: Records, row: F
         out["cycle"] = state["cycle"] = _averaged(state["cycle"], posterior, _CYCLE, epochs)
         out["night"] = state["night"] = _averaged(state["night"], posterior, _NIGHT, epochs)
     return row[width:]
+
+
+@subroutine
+def _project(weights: Floats, vector: Floats) -> Floats:
+    projected = np.empty(len(weights))
+    for axis in range(len(weights)):
+        projected[axis] = _dot(vector, weights[axis])
+    return projected
+
+
+@reduction
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total

@@ -25,7 +25,8 @@ class LogPower(Step):
         return self.of(rows)
 
     def of(self, rows: Floats) -> Floats:
-        log_powers, is_complete = _log_powers(rows, self._logged, self._mix)
+        log_powers = np.empty(rows.shape)
+        is_complete = _log_powers(rows, self._logged, self._mix, log_powers)
         if not is_complete:  # only a table from elsewhere has empty columns
             self._fill(log_powers)
         return log_powers
@@ -42,9 +43,9 @@ class LogPower(Step):
 
 
 @kernel
-def _log_powers(rows: Floats, logged: Floats, mix: Floats) -> tuple[Floats, bool]:
-    """Also returns whether they are all finite."""
-    log_powers, values = np.empty(rows.shape), np.empty(len(mix))
+def _log_powers(rows: Floats, logged: Floats, mix: Floats, log_powers: Floats) -> bool:
+    """Returns whether they are all finite."""
+    values = np.empty(len(mix))
     is_complete = True
     for index in range(len(rows)):
         for column in range(len(mix)):
@@ -57,4 +58,4 @@ def _log_powers(rows: Floats, logged: Floats, mix: Floats) -> tuple[Floats, bool
                     total += mix[column, source] * values[source]
             log_powers[index, column] = total
             is_complete &= math.isfinite(total)
-    return log_powers, is_complete
+    return is_complete

@@ -28,8 +28,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtstage.core.arrays import Floats, Record, Records, copy_records
-from rtstage.core.kernel import kernel, subroutine
-from rtstage.core.step import Part, project
+from rtstage.core.kernel import kernel, reduction, subroutine
+from rtstage.core.step import Part
 
 # These are part of what a stored model means: to change one, add a new kind of step.
 MEMORY_EPOCHS = 1000.0  # the running statistics forget on this scale
@@ -65,14 +65,6 @@ class OffsetState(NamedTuple):
         )
 
 
-class OffsetTrack(NamedTuple):
-    """What the filter held after each epoch."""
-
-    offsets: Floats  # (epochs, columns), in log power
-    posteriors: Floats  # (epochs, stages)
-    epochs_so_far: Floats  # 1 wherever the filter has started afresh
-
-
 class OffsetFilter:
     def __init__(self, part: Part, inputs: int) -> None:
         self._whitening = part.take("whiten", inputs, inputs)
@@ -92,22 +84,36 @@ class OffsetFilter:
             np.zeros(1, _NIGHT), np.zeros(axes), np.zeros(axes), np.zeros(self.stages)
         )
 
-    def track(self, log_powers: Floats, state: OffsetState) -> OffsetTrack:
-        """Advances `state` by these epochs."""
-        estimates, posteriors, epochs_so_far = _run_filter(
-            project(log_powers, self._whitening),
+    def track(self, log_powers: Floats, state: OffsetState) -> tuple[Floats, Floats, Floats]:
+        """Advances `state` by these epochs, and returns what the filter held after each.
+
+        That is each column's offset in log power, each stage's posterior, and the count of epochs
+        since it last started afresh.
+        """
+        count = len(log_powers)
+        offsets, posteriors = np.empty(log_powers.shape), np.empty((count, self.stages))
+        epochs_so_far = np.empty(count)
+        _run_filter(
+            log_powers,
+            self._whitening,
+            self._inverse_whitening,
             self._stage_means,
             self._transitions,
             self._initial_variance,
             self._log_power_per_gain_unit,
             *state,
+            offsets,
+            posteriors,
+            epochs_so_far,
         )
-        return OffsetTrack(project(estimates, self._inverse_whitening), posteriors, epochs_so_far)
+        return offsets, posteriors, epochs_so_far
 
 
 @kernel
 def _run_filter(
-    measurements: Floats,
+    log_powers: Floats,
+    whitening: Floats,
+    inverse_whitening: Floats,
     stage_means: Floats,
     transitions: Floats,
     initial_variance: Floats,
@@ -116,16 +122,18 @@ def _run_filter(
     estimate: Floats,
     error_variance: Floats,
     posterior: Floats,
-) -> tuple[Floats, Floats, Floats]:
-    night, (count, axes), stages = nights[0], measurements.shape, len(posterior)
-    estimates, posteriors = np.empty((count, axes)), np.empty((count, stages))
-    epochs_so_far = np.empty(count)
+    offsets: Floats,
+    posteriors: Floats,
+    epochs_so_far: Floats,
+) -> None:
+    """Fills in the last three, with a row for each epoch."""
+    night, (count, axes), stages = nights[0], log_powers.shape, len(posterior)
     for index in range(count):
         if night["epochs"] == 0 or abs(night["mean_gain_innovation"]) > _RESTART_LOG_POWER:
             _start(night, estimate, error_variance, posterior, initial_variance)
         night["epochs"] = min(night["epochs"] + 1, MEMORY_EPOCHS)
 
-        y = measurements[index]
+        y = _project(whitening, log_powers[index])
         _update_posterior(posterior, y, estimate, error_variance, stage_means, transitions)
         gain_innovation = _update_estimate(estimate, error_variance, y, posterior, stage_means)
         if night["epochs"] > 1:  # the first innovation is the unknown gain itself
@@ -135,11 +143,10 @@ def _run_filter(
             ) / _RESTART_EPOCHS
 
         for axis in range(axes):
-            estimates[index, axis] = estimate[axis]
+            offsets[index, axis] = _dot(estimate, inverse_whitening[axis])
         for stage in range(stages):
             posteriors[index, stage] = posterior[stage]
         epochs_so_far[index] = night["epochs"]
-    return estimates, posteriors, epochs_so_far
 
 
 @subroutine
@@ -206,3 +213,19 @@ def _update_estimate(
 @subroutine
 def _clip(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
+
+
+@subroutine
+def _project(weights: Floats, vector: Floats) -> Floats:
+    projected = np.empty(len(weights))
+    for axis in range(len(weights)):
+        projected[axis] = _dot(vector, weights[axis])
+    return projected
+
+
+@reduction
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total

@@ -10,14 +10,13 @@ outweigh a level that band-limited noise leaves empty.
 """
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from rtstage.core.arrays import Floats, Integers, Seconds
 from rtstage.core.kernel import kernel, reduction, subroutine
-from rtstage.features.dwt import LEVELS, DwtFeatures, wavelet_transform
+from rtstage.features.dwt import LEVELS, DwtFeatures, inner_details
 
 _TONE_LOG_ACTIVITY_SD = 0.06  # between seconds; even white noise has 0.15
 _FEWEST_TONE_SECONDS = 9
@@ -32,13 +31,12 @@ _FEWEST_SECONDS, _FEWEST_COEFFICIENTS = 6, 10
 _LAGS = 8
 _ROUNDING_UV2 = 1e-16
 _TINY = 1e-12
-_OCTAVE_COLUMNS = [DwtFeatures.names.index(f"dwt_d{level}_variance") for level in (5, 4, 3, 2)]
+_OCTAVE_COLUMNS = np.array([DwtFeatures.names.index(f"dwt_d{n}_variance") for n in (5, 4, 3, 2)])
 
 
 class NoiseEvidence(NamedTuple):
     """What the epochs so far say. The defaults are those of the start of a night."""
 
-    no_eeg_epochs: int = 0  # how many of the latest epochs are now known to be no EEG
     looks_gaussian: bool = False  # the latest epoch, taken alone; sleep often does too
     cusum: float = 0.0  # of steady noise
     steady_epochs: int = 0  # since the CUSUM was last zero
@@ -48,33 +46,47 @@ class NoiseEvidence(NamedTuple):
 
 def weigh_evidence(signal_uv: Floats, seconds: Seconds, before: NoiseEvidence) -> NoiseEvidence:
     """The evidence after one more epoch, whether or not that is usable."""
-    wavelets = wavelet_transform(_blank_faults(signal_uv, seconds), mirrored=False)
+    details, edges = inner_details(_blank_faults(signal_uv, seconds))
+    decisive = before.cusum + _NEUTRAL_CHI_SQUARED  # so much takes the CUSUM to zero
     of_entropy, of_change, log_variances, sampling_variances = _chi_squared(
-        *wavelets, before.log_variances, before.sampling_variances
+        details, edges, before.log_variances, before.sampling_variances, decisive
     )
-    cusum = before.cusum + _NEUTRAL_CHI_SQUARED - of_entropy - of_change
-    steady_epochs = before.steady_epochs + 1 if cusum > 0 else 0
-    is_long_enough = len(seconds) >= _SHORTEST_EPOCH_S
-    if is_long_enough and cusum > _ENOUGH_EVIDENCE:
-        # The noise's first epoch gave no evidence, since it differed from the one before.
-        no_eeg_epochs = steady_epochs + 1
-    else:
-        no_eeg_epochs = 1 if _is_tone(seconds) else 0
+    cusum = decisive - of_entropy - of_change
     return NoiseEvidence(
-        no_eeg_epochs=no_eeg_epochs,
-        looks_gaussian=is_long_enough and of_entropy < _GAUSSIAN_CHI_SQUARED,
+        looks_gaussian=len(seconds) >= _SHORTEST_EPOCH_S and of_entropy < _GAUSSIAN_CHI_SQUARED,
         cusum=min(max(cusum, 0.0), _MOST_EVIDENCE),
-        steady_epochs=steady_epochs,
+        steady_epochs=before.steady_epochs + 1 if cusum > 0 else 0,
         log_variances=log_variances,
         sampling_variances=sampling_variances,
     )
 
 
+def count_no_eeg_epochs(signal_uv: Floats, seconds: Seconds, before: NoiseEvidence) -> int:
+    """How many epochs, ending with this one, are now known to be steady noise or a tone."""
+    # An epoch adds only so much, so a stage seldom has to wait for its evidence.
+    could_prove_noise = before.cusum + _NEUTRAL_CHI_SQUARED > _ENOUGH_EVIDENCE
+    if could_prove_noise and len(seconds) >= _SHORTEST_EPOCH_S:
+        after = weigh_evidence(signal_uv, seconds, before)
+        if after.cusum > _ENOUGH_EVIDENCE:
+            # The noise's first epoch gave no evidence, since it differed from the one before.
+            return after.steady_epochs + 1
+    return 1 if _is_tone(seconds) else 0
+
+
 def is_smooth_noise(dwt_columns: Floats) -> bool:
     """Whether the spectrum falls far more steeply than sleep's."""
-    log_powers = [math.log(dwt_columns[column] + _TINY) for column in _OCTAVE_COLUMNS]
-    falls = [slower - faster for slower, faster in pairwise(log_powers)]
-    return max(falls) > _STEEPEST_OCTAVE or sum(falls) > _STEEPEST_THREE_OCTAVES
+    return _falls_steeply(dwt_columns, _OCTAVE_COLUMNS)
+
+
+@kernel
+def _falls_steeply(powers: Floats, octaves: Integers) -> bool:
+    total = 0.0
+    for i in range(len(octaves) - 1):
+        fall = math.log((powers[octaves[i]] + _TINY) / (powers[octaves[i + 1]] + _TINY))
+        if fall > _STEEPEST_OCTAVE:
+            return True
+        total += fall
+    return total > _STEEPEST_THREE_OCTAVES
 
 
 @kernel
@@ -100,22 +112,25 @@ def _is_fault(seconds: Seconds, index: int) -> bool:
 
 @kernel
 def _chi_squared(
-    coefficients: Floats,
+    details: Floats,
     edges: Integers,
     earlier_log_variances: Floats,
     earlier_sampling_variances: Floats,
+    decisive: float,
 ) -> tuple[float, float, Floats, Floats]:
     """How far the levels' entropies, and their changes in variance, are from steady noise's.
 
     Also returns each level's log variance and its sampling variance. NaN coefficients are left out,
-    and set to zero.
+    and set to zero. The first sum stops once it is `decisive`, which in EEG mostly spares the
+    entropies of the finest levels.
     """
     levels = len(earlier_log_variances)
     log_variances, sampling_variances = np.empty(levels), np.empty(levels)
     of_entropy = of_change = 0.0
-    for level in range(levels):
-        detail = coefficients[edges[level] : edges[level + 1]]
-        count, energy, entropy = _energy_and_entropy(detail)
+    for level in range(levels - 1, -1, -1):  # the coarsest first
+        detail = details[edges[level] : edges[level + 1]]
+        count = _zero_gaps(detail)
+        energy = _dot(detail, detail)
         if count < _FEWEST_COEFFICIENTS or energy < count * _ROUNDING_UV2:
             log_variances[level] = sampling_variances[level] = 0.0
             of_entropy += _NEUTRAL_CHI_SQUARED / levels
@@ -128,8 +143,10 @@ def _chi_squared(
             variance_inflation += 2 * max(correlation**2 - 1 / count, 0.0)
             entropy_inflation += 2 * correlation**4
 
-        deficit = max(math.log(count) - _GAUSSIAN_ENTROPY_DEFICIT - entropy, 0.0)
-        of_entropy += deficit**2 * count / (_ENTROPY_VARIANCE * entropy_inflation)
+        if of_entropy < decisive:
+            gaussian_entropy = math.log(count) - _GAUSSIAN_ENTROPY_DEFICIT
+            deficit = max(gaussian_entropy - _entropy(detail, energy), 0.0)
+            of_entropy += deficit**2 * count / (_ENTROPY_VARIANCE * entropy_inflation)
 
         log_variances[level] = math.log(energy / count)
         sampling_variances[level] = _LOG_VARIANCE_VARIANCE * variance_inflation / count
@@ -142,21 +159,22 @@ def _chi_squared(
 
 
 @subroutine
-def _energy_and_entropy(detail: Floats) -> tuple[int, float, float]:
-    """How many coefficients are neither zero nor NaN, their energy and their entropy.
-
-    It sets each NaN to zero.
-    """
-    count, energy, log_weighted_energy = 0, 0.0, 0.0
+def _zero_gaps(detail: Floats) -> int:
+    """Sets each NaN to zero, and returns how many coefficients are then not zero."""
+    count = 0
     for i in range(len(detail)):
-        if math.isnan(detail[i]):
-            detail[i] = 0.0
-        elif detail[i] != 0:
-            power = detail[i] ** 2
-            count += 1
-            energy += power
-            log_weighted_energy += power * math.log(power)
-    return count, energy, math.log(energy) - log_weighted_energy / energy
+        detail[i] = 0.0 if math.isnan(detail[i]) else detail[i]
+        count += detail[i] != 0
+    return count
+
+
+@subroutine
+def _entropy(detail: Floats, energy: float) -> float:
+    log_weighted_energy = 0.0
+    for value in detail:
+        if value != 0:
+            log_weighted_energy += value**2 * math.log(value**2)
+    return math.log(energy) - log_weighted_energy / energy
 
 
 @reduction

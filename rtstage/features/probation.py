@@ -43,7 +43,9 @@ class Probation:
         self._waiting: list[_Staged] = []
         self._noise: Floats | None = None  # the level of the last epoch, if that was no EEG
 
-    def review(self, epoch: int, seconds: Seconds, assessment: Assessment) -> list[int]:
+    def review(
+        self, epoch: int, seconds: Seconds, assessment: Assessment, looks_gaussian: bool
+    ) -> list[int]:
         """Takes every epoch in turn. Returns the staged epochs that it shows to be no EEG."""
         noise_before, self._noise = self._noise, None
         if assessment.no_eeg_epochs:
@@ -53,11 +55,9 @@ class Probation:
             return []
         levels = _levels(seconds, usable_only=True)
         median = _median(levels)
-        self._waiting.append(
-            _Staged(epoch, levels, median, assessment.looks_gaussian, noise_before)
-        )
+        self._waiting.append(_Staged(epoch, levels, median, looks_gaussian, noise_before))
         # An epoch that may yet prove to be noise does not show what EEG is like, so wait for one.
-        most_waiting = LONGEST_PROBATION_EPOCHS if assessment.looks_gaussian else _PROBATION_EPOCHS
+        most_waiting = LONGEST_PROBATION_EPOCHS if looks_gaussian else _PROBATION_EPOCHS
         forgotten = []
         while len(self._waiting) > most_waiting:
             forgotten += self._decide_on_oldest()

@@ -4,33 +4,24 @@ import math
 
 import numpy as np
 
-from rtstage.core.arrays import AR_ORDER, ENGINE_RATE_HZ, FLAGS, SECOND, Floats, Seconds
+from rtstage.core.arrays import AR_ORDER, ENGINE_RATE_HZ, FLAGS, Floats, Seconds
 from rtstage.core.kernel import kernel, reduction, subroutine
 from rtstage.features.sets import FeatureSet
 
 _TINY = 1e-12
 
 
-class SecondAnalyser:
-    """Holds filtered signal back until it completes a second."""
-
-    def __init__(self) -> None:
-        self._held_uv = np.empty(0)
-
-    def push(self, signal_uv: Floats) -> Seconds:
-        """The AR and Hjorth values of each second that is now complete. Other fields are zero."""
-        held_uv = np.concatenate((self._held_uv, signal_uv))
-        count = len(held_uv) // ENGINE_RATE_HZ
-        seconds = np.zeros(count, SECOND)
-        _analyse_seconds(held_uv, ENGINE_RATE_HZ, seconds)
-        self._held_uv = held_uv[count * ENGINE_RATE_HZ :]
-        return seconds
+def analyse_seconds(signal_uv: Floats, first_s: int, *, out: Seconds) -> Seconds:
+    """The AR and Hjorth values of as many seconds as `out` holds, from second `first_s` on."""
+    _analyse_seconds(signal_uv, first_s, ENGINE_RATE_HZ, out)
+    return out
 
 
 @kernel
-def _analyse_seconds(signal_uv: Floats, rate_hz: int, seconds: Seconds) -> None:
+def _analyse_seconds(signal_uv: Floats, first_s: int, rate_hz: int, seconds: Seconds) -> None:
     for index in range(len(seconds)):
-        samples, second = signal_uv[index * rate_hz : (index + 1) * rate_hz], seconds[index]
+        start, second = (first_s + index) * rate_hz, seconds[index]
+        samples = signal_uv[start : start + rate_hz]
         coefficients, second["ar_variance"] = burg(samples, len(second["ar"]))
         for lag in range(len(coefficients)):
             second["ar"][lag] = coefficients[lag]
@@ -129,24 +120,28 @@ class HjorthFeatures(FeatureSet):
     )
 
     def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
-        return np.array(_hjorth_columns(signal_uv, seconds))
+        columns = np.empty(len(self.names))
+        _hjorth_columns(signal_uv, seconds, columns)
+        return columns
 
 
 @kernel
-def _hjorth_columns(signal_uv: Floats, seconds: Seconds) -> tuple[float, ...]:
+def _hjorth_columns(signal_uv: Floats, seconds: Seconds, columns: Floats) -> None:
     count = len(seconds)
     log_activity, mobility, complexity = np.empty(count), np.empty(count), np.empty(count)
     for index, second in enumerate(seconds):
         log_activity[index] = math.log(second["activity"] + _TINY)
         mobility[index], complexity[index] = second["mobility"], second["complexity"]
     mean_log_activity, log_activity_sd = _mean_and_sd(log_activity)
-    return (
+    values = (
         *hjorth(signal_uv),
         math.exp(mean_log_activity),
         log_activity_sd,
         *_mean_and_sd(mobility),
         *_mean_and_sd(complexity),
     )
+    for index, value in enumerate(values):
+        columns[index] = value
 
 
 @subroutine

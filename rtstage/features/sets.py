@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
+import numpy as np
+
 from rtstage.core.arrays import Block, Floats, Seconds
 from rtstage.core.errors import InputError
 from rtstage.core.registry import load
@@ -46,8 +48,29 @@ class FeatureSet(ABC):
     def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
         """The columns of the latest epoch-long window. Changes no state."""
 
-    def observe(self, block: Block) -> None:  # noqa: B027
-        """Every block of the night, for a set that looks back beyond its window."""
+
+class IncrementalSet(FeatureSet):
+    """A set that works while the epoch is still coming in, which leaves little for its end."""
+
+    @abstractmethod
+    def advance(self, signal_uv: Floats, done: int, is_whole: bool, columns: Floats) -> None:
+        """Takes an epoch so far, of which the call before took the first `done` samples.
+
+        Once the epoch is whole it fills in `columns`, which are the same however it came.
+        """
+
+    def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
+        unused, columns = type(self)(self.epoch_seconds), np.empty(len(self.names))
+        unused.advance(signal_uv, 0, True, columns)
+        return columns
+
+
+class ObservingSet(FeatureSet):
+    """A set that looks back beyond its window."""
+
+    @abstractmethod
+    def observe(self, block: Block) -> None:
+        """Takes every block of the night."""
 
 
 def set_class(name: str) -> type[FeatureSet]:

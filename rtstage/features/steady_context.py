@@ -7,7 +7,7 @@ learned of the night need be forgotten.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -46,7 +46,8 @@ LEVEL_NAMES = (
 _LEVEL_OUTPUTS = np.dtype([(name, "f8") for name in LEVEL_NAMES])
 
 
-class _SteadyState(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class _SteadyState:
     level: Records  # one `_STATE`
     context: ContextState
 
@@ -69,16 +70,17 @@ class SteadyContext(Context):
         return _SteadyState(np.zeros(1, _STATE), super().new_state())
 
     def follow(self, log_powers: Floats, state: State) -> Floats:
-        levels = np.empty((len(log_powers), len(LEVEL_NAMES)))
-        shapes, steadied = _steady(
+        outputs, steadied = np.empty((len(log_powers), self.outputs)), np.empty(log_powers.shape)
+        _steady(
             log_powers,
             self._level_weights,
             self._level_range,
             self._is_power,
             state.level,
-            levels.view(_LEVEL_OUTPUTS),
+            outputs,
+            steadied,
         )
-        return np.concatenate((shapes, levels, super().follow(steadied, state.context)), axis=1)
+        return self._add_summaries(steadied, state.context, outputs)
 
 
 @kernel
@@ -88,11 +90,14 @@ def _steady(
     level_range: Floats,
     is_power: Floats,
     states: Records,
-    level_outputs: Records,
-) -> tuple[Floats, Floats]:
-    """Fills in `level_outputs`. Returns the shapes, and the log powers less the steps of gain."""
+    outputs: Floats,
+    steadied: Floats,
+) -> None:
+    """Begins each row of `outputs` with the shapes and `LEVEL_NAMES`.
+
+    `steadied` gets the log powers less the steps of gain.
+    """
     state = states[0]
-    shapes, steadied = np.empty(log_powers.shape), np.empty(log_powers.shape)
     for index in range(len(log_powers)):
         level = steady_level = 0.0
         for column in range(len(is_power)):
@@ -101,10 +106,10 @@ def _steady(
         state["epochs"] = min(state["epochs"] + 1, _LONG)
         _track_gain(steady_level, state)
         for column in range(len(is_power)):
-            shapes[index, column] = log_powers[index, column] - level * is_power[column]
+            outputs[index, column] = log_powers[index, column] - level * is_power[column]
             steadied[index, column] = log_powers[index, column] - state["gain"] * is_power[column]
-        _summarise_level(level - state["gain"], level_range, state, level_outputs[index, 0])
-    return shapes, steadied
+        of_level = outputs[index, len(is_power) :][: len(LEVEL_NAMES)].view(_LEVEL_OUTPUTS)
+        _summarise_level(level - state["gain"], level_range, state, of_level[0])
 
 
 @subroutine

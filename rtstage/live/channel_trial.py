@@ -10,8 +10,8 @@ from rtstage.core.channels import why_no_signal
 from rtstage.core.options import SignalOptions
 from rtstage.core.unit_estimator import UnitEstimator
 from rtstage.dsp.quality import MOSTLY_MISSING
-from rtstage.features.epochs import Assessment
-from rtstage.stager import EpochLoop
+from rtstage.features.plausibility import NoiseEvidence, weigh_evidence
+from rtstage.stager import EpochLoop, Window
 
 EPOCH_S = 30
 _SOUND_SHARE = 0.8
@@ -23,7 +23,7 @@ class Trial(NamedTuple):
     defect: str | None  # why its samples are no signal at all
     signal_uv: Floats  # filtered, at the engine's rate
     seconds: Seconds  # without those that were lost, which is no fault of the channel
-    epochs: list[Assessment]
+    epochs: list[Window]
 
     @property
     def usable_share(self) -> float:
@@ -34,12 +34,12 @@ class Trial(NamedTuple):
     @property
     def is_no_eeg(self) -> bool:
         """Whether it has proved to be a tone or noise. Steady noise takes minutes to prove."""
-        return bool(self.epochs) and self.epochs[-1].no_eeg_epochs > 0
+        return bool(self.epochs) and self.epochs[-1].assessment.no_eeg_epochs > 0
 
     @property
     def may_be_steady_noise(self) -> bool:
         """Its last epoch looks like that, as one of EEG now and then does."""
-        return bool(self.epochs) and self.epochs[-1].looks_gaussian
+        return bool(self.epochs) and _looks_gaussian(self.epochs[-1])
 
     @property
     def shows_no_fault(self) -> bool:
@@ -47,14 +47,23 @@ class Trial(NamedTuple):
 
     @property
     def ends_usable(self) -> bool:
-        return bool(self.epochs) and self.epochs[-1].quality > _SOUND_SHARE and not self.defect
+        return bool(self.epochs) and _is_sound(self.epochs[-1]) and not self.defect
 
     @property
     def is_surely_eeg(self) -> bool:
         """Lately. One epoch of steady noise in ten does not look Gaussian, so it takes several."""
         latest = self.epochs[-3:]
-        are_eeg = [epoch.quality > _SOUND_SHARE and not epoch.looks_gaussian for epoch in latest]
+        are_eeg = [_is_sound(epoch) and not _looks_gaussian(epoch) for epoch in latest]
         return len(latest) >= 2 and all(are_eeg) and not self.defect
+
+
+def _is_sound(epoch: Window) -> bool:
+    return epoch.assessment.quality > _SOUND_SHARE
+
+
+def _looks_gaussian(epoch: Window) -> bool:
+    evidence = weigh_evidence(epoch.signal_uv, epoch.seconds, NoiseEvidence())
+    return evidence.looks_gaussian and not epoch.assessment.verdict
 
 
 def try_channel(
@@ -77,7 +86,7 @@ def try_channel(
     loop.listen(blocks.append)
     contact_changes = np.flatnonzero(np.diff(poor_contact)) + 1
     epochs = [
-        window.assessment
+        window
         for start, stop in pairwise([0, *contact_changes.tolist(), len(samples)])
         for window in loop.push(samples_uv[start:stop], bool(poor_contact[start]))
     ]

@@ -51,6 +51,18 @@ def test_welch_columns_agree_with_scipy(seconds):
     np.testing.assert_allclose(columns("welch", eeg(seconds)), areas / areas.sum(), rtol=1e-9)
 
 
+@pytest.mark.parametrize("name", ["dwt", "stft", "welch"])
+@pytest.mark.parametrize("seconds", LENGTHS)
+@pytest.mark.parametrize("step", [25, 175])
+def test_epochs_that_come_in_pieces_give_the_bits_of_whole_ones(name, seconds, step):
+    feature_set = set_class(name)(seconds)
+    found = np.zeros(len(feature_set.names))
+    for x in (eeg(seconds), 3 * eeg(seconds)[::-1]):
+        for done in range(0, len(x), step):
+            feature_set.advance(x[: done + step], done, done + step >= len(x), found)
+        assert found.tolist() == columns(name, x).tolist()
+
+
 def test_hjorth_follows_its_definition():
     x = eeg(30)
     mobility = np.diff(x).std() / x.std()

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import welch
@@ -16,7 +18,7 @@ def spectra(samples_uv, chunk, epoch_s):
 
 
 def test_a_spectrum_is_welchs():
-    noise = block(0, 30)._replace(signal_uv=np.random.default_rng(0).normal(0, 10, 3000))
+    noise = replace(block(0, 30), signal_uv=np.random.default_rng(0).normal(0, 10, 3000))
     hz, density = welch(noise.signal_uv, 100, np.hanning(400), noverlap=300, detrend=False)
     expected = 10 * np.log10(density[(hz >= 0.5) & (hz <= 25)])
     np.testing.assert_allclose(Spectrogram(30).push(noise)[0], expected, atol=1e-6)

@@ -5,7 +5,7 @@ import scipy.signal
 import scipy.stats
 
 from rtstage.core.arrays import SECOND
-from rtstage.features.sets import SETS, STANDARD_SETS, set_class
+from rtstage.features.sets import SETS, STANDARD_SETS, ObservingSet, set_class
 from rtstage.published.common.conditioning import butterworth
 from rtstage.published.kianzad.stage import packets_by_frequency
 from rtstage.stager import FrontEnd
@@ -29,7 +29,8 @@ def columns(name, signal_uv):
 def test_every_column_is_finite_at_any_epoch_length(name, epoch_seconds):
     block = FrontEnd(100).push(10 * np.resize(NOISE, 100 * epoch_seconds))
     feature_set = set_class(name)(epoch_seconds)
-    feature_set.observe(block)
+    if isinstance(feature_set, ObservingSet):
+        feature_set.observe(block)
     values = feature_set.compute(block.signal_uv, block.seconds)
     assert len(values) == len(set(feature_set.names))
     assert all(column.startswith(f"{name}_") for column in feature_set.names)

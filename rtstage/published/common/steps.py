@@ -75,7 +75,7 @@ class Gaussians:
     def distances(self, rows: Floats) -> Floats:
         """(rows, Gaussians): the squared Mahalanobis distances."""
         pairs = zip(self._means, self._whitened_axes, strict=True)
-        whitened = [project(rows - mean, axes) for mean, axes in pairs]
+        whitened = [project(rows - mean, axes, np.zeros(len(axes))) for mean, axes in pairs]
         return np.column_stack([(values**2).sum(axis=1) for values in whitened])
 
     def log_densities(self, rows: Floats) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from rtstage.core.arrays import ENGINE_RATE_HZ, Block, Floats, Seconds
 from rtstage.core.step import Part, Step
 from rtstage.features.seconds import burg
-from rtstage.features.sets import EPOCH_SECONDS_RANGE, FeatureSet
+from rtstage.features.sets import EPOCH_SECONDS_RANGE, ObservingSet
 from rtstage.published.common.conditioning import TINY, butterworth, resampled
 from rtstage.published.common.steps import (
     NO_RULE,
@@ -27,7 +27,7 @@ def columns_of_second(second: int) -> list[str]:
     return [f"persecond_{second}_{measure}" for measure in MEASURES]
 
 
-class PerSecondFeatures(FeatureSet):
+class PerSecondFeatures(ObservingSet):
     """Burg coefficients and level of each second at 64 Hz; all zero for an unusable second.
 
     There are columns for the longest epoch. Those beyond a shorter one are NaN, and training
