@@ -8,7 +8,6 @@
 Training reads its columns from the same `EpochLoop`.
 """
 
-import copy
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -238,18 +237,28 @@ class Stager:
                 "Provisional results come only from rtstage's own models. Leave out --hop, or add "
                 f"one, as in --model default+{panel.name}."
             )
-        self._loop = EpochLoop(self.rate, self._model.columns, self.epoch_seconds, hop_s)
-        self._memory = ModelMemory(self._model.new_state())
         self._arrived_s = 0.0  # when work began on the batch under way
         self._vote: Vote | None = None
         with compile_notice():
-            _warm_up(copy.deepcopy(self))
+            self._begin_night(hop_s)
+            self._stage_a_random_walk()  # so that kernels and libraries load now, and not at night
+        self._begin_night(hop_s)
 
         if panel.is_vote:
             count = len(self.classes)
             others = [Stager(rate, model=own, classes=count, hop=hop) for own in panel.own[1:]]
             self._vote = Vote(panel, others)
             self.transitions = np.full((count, count), 1 / count)  # a vote is not smoothed again
+
+    def _begin_night(self, hop_s: int | None) -> None:
+        self._loop = EpochLoop(self.rate, self._model.columns, self.epoch_seconds, hop_s)
+        self._memory = ModelMemory(self._model.new_state())
+
+    def _stage_a_random_walk(self) -> None:
+        count = math.ceil((self.epoch_seconds + 1) * self.rate)
+        steps_uv = np.random.default_rng(0).normal(0, 50 / math.sqrt(self.rate), count)
+        for batch in self._batches(steps_uv.cumsum(), poor_contact=False):
+            self._stage(batch)
 
     def push(self, samples: ArrayLike, *, poor_contact: bool = False) -> list[Result]:
         """Take the next samples, and return the results that they completed.
@@ -373,10 +382,3 @@ def _as_hop_s(hop: float | None, epoch_seconds: int) -> int | None:
             f"A hop of {hop_s:g} s is not possible. Give whole seconds from 1 to {epoch_seconds}."
         )
     return int(hop_s)
-
-
-def _warm_up(spare: Stager) -> None:
-    """Stages an epoch of a random walk, so that kernels and libraries load now and not at night."""
-    count = math.ceil((spare.epoch_seconds + 1) * spare.rate)
-    steps_uv = np.random.default_rng(0).normal(0, 50 / math.sqrt(spare.rate), count)
-    spare.push(steps_uv.cumsum())
