@@ -13,7 +13,7 @@ from rtstage.classify.trees import Forest
 from rtstage.core.arrays import SECOND
 from rtstage.dsp.filters import Filters, design_sections
 from rtstage.dsp.gaps import GapFiller
-from rtstage.dsp.quarters import Span
+from rtstage.dsp.quarters import EpochBuffers
 from rtstage.dsp.resample import Resampler
 from rtstage.features.sets import set_class
 from rtstage.training.trees import flatten_forest
@@ -30,10 +30,10 @@ def main() -> None:
     rng = np.random.default_rng(0)
     epoch_uv, quarter_uv = rng.normal(0, 20, 3000), rng.normal(0, 20, _RATE_HZ // 4)
     seconds = np.zeros(30, SECOND)
-    span = Span(_RATE_HZ, 0, 1)
-    span.hold(quarter_uv, poor_contact=False)
-    quarters, resampled_uv = span.quarters[:1], span.signal_uv[:25]
-    GapFiller().fill(span.samples_uv, span.is_filled, quarters)
+    buffers = EpochBuffers(_RATE_HZ, 0, 1)
+    buffers.hold(quarter_uv, poor_contact=False)
+    quarters, resampled_uv = buffers.quarters[:1], buffers.signal_uv[:25]
+    GapFiller().fill(buffers.samples_uv, buffers.is_filled, quarters)
     filters, resampler = Filters(_RATE_HZ), Resampler(_RATE_HZ)
     sections, state = design_sections(_RATE_HZ), np.zeros((3, 2))
     taps = scipy.signal.firwin(1537, 1 / 68)
@@ -52,7 +52,7 @@ def main() -> None:
 
     pairs: dict[str, tuple[Callable[[], object], ...]] = {
         "Filters, a quarter second; `sosfilt`": (
-            lambda: filters.apply(quarter_uv.copy(), span.is_filled, quarters),
+            lambda: filters.apply(quarter_uv.copy(), buffers.is_filled, quarters),
             lambda: scipy.signal.sosfilt(sections, quarter_uv, zi=state),
         ),
         "Resampler, a quarter second; `upfirdn`": (

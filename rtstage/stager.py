@@ -2,7 +2,8 @@
 
     FrontEnd    each quarter second   fill gaps, filter, resample to 100 Hz
                 each second           AR, Hjorth and quality
-    EpochLoop   each epoch            its verdict, and its columns
+    EpochLoop   each quarter second   the wavelets and spectra so far
+                each epoch            its verdict, and its columns
     Stager      each epoch            context, classifier, HMM
 
 Training reads its columns from the same `EpochLoop`.
@@ -26,7 +27,7 @@ from rtstage.core.result import Result
 from rtstage.dsp.filters import Filters
 from rtstage.dsp.gaps import GapFiller
 from rtstage.dsp.quality import QualityDetector
-from rtstage.dsp.quarters import Span
+from rtstage.dsp.quarters import EpochBuffers
 from rtstage.dsp.resample import Resampler
 from rtstage.features.epochs import Assessment, EpochAnalyser
 from rtstage.features.plausibility import NoiseEvidence, weigh_evidence
@@ -42,51 +43,52 @@ _QUARTER_SAMPLES = ENGINE_RATE_HZ // 4
 class FrontEnd:
     """From raw samples at any rate to filtered signal at 100 Hz, and each second's values.
 
-    It fills one span of the night after another.
+    It fills the buffers of one epoch after another.
     """
 
-    def __init__(self, rate_hz: float, span_s: int = 30) -> None:
-        self._rate_hz, self._span_s = as_rate_hz(rate_hz), span_s
-        self.span = Span(self._rate_hz, 0, span_s)
+    def __init__(self, rate_hz: float, epoch_seconds: int = 30) -> None:
+        self._rate_hz, self._epoch_s = as_rate_hz(rate_hz), epoch_seconds
+        self.buffers = EpochBuffers(self._rate_hz, 0, epoch_seconds)
         self._gaps = GapFiller()
         self._filters = Filters(self._rate_hz)
         self._resampler = Resampler(self._rate_hz)
         self.quality = QualityDetector()
 
     def take(self, samples_uv: Floats, poor_contact: bool) -> Block | None:
-        """The quarter seconds that these samples completed, if any. They must fit the span."""
-        span = self.span
-        first, stop = span.hold(samples_uv, poor_contact)
+        """The quarter seconds that these samples completed, if any. They must fit the epoch."""
+        buffers = self.buffers
+        first, stop = buffers.hold(samples_uv, poor_contact)
         if first == stop:
             return None
-        quarters = span.quarters[first:stop]
+        quarters = buffers.quarters[first:stop]
         first_sample, stop_sample = first * _QUARTER_SAMPLES, stop * _QUARTER_SAMPLES
         first_s, stop_s = first // 4, stop // 4
 
-        filled_uv = self._gaps.fill(span.samples_uv, span.is_filled, quarters)
-        filtered_uv = self._filters.apply(filled_uv, span.is_filled, quarters)
+        filled_uv = self._gaps.fill(buffers.samples_uv, buffers.is_filled, quarters)
+        filtered_uv = self._filters.apply(filled_uv, buffers.is_filled, quarters)
         signal_uv = self._resampler.apply(
-            filtered_uv, quarters, out=span.signal_uv[first_sample:stop_sample]
+            filtered_uv, quarters, out=buffers.signal_uv[first_sample:stop_sample]
         )
 
-        seconds = analyse_seconds(span.signal_uv, first_s, out=span.seconds[first_s:stop_s])
-        seconds = self.quality.flag(seconds, first_s, span.quarters)
+        seconds = analyse_seconds(buffers.signal_uv, first_s, out=buffers.seconds[first_s:stop_s])
+        seconds = self.quality.flag(seconds, first_s, buffers.quarters)
 
-        origin_s = span.first_second
+        origin_s = buffers.first_second
         return Block(
             origin_s * ENGINE_RATE_HZ + first_sample, signal_uv, origin_s + first_s, seconds
         )
 
-    def next_span(self) -> None:
-        self.span = Span(self._rate_hz, self.span.first_second + self._span_s, self._span_s)
+    def next_epoch(self) -> None:
+        first_second = self.buffers.first_second + self._epoch_s
+        self.buffers = EpochBuffers(self._rate_hz, first_second, self._epoch_s)
 
     def push(self, samples_uv: Floats, *, poor_contact: bool = False) -> Block | None:
         """As `take`, for any number of samples."""
         blocks = []
         while len(samples_uv):
-            if not self.span.samples_until(self._span_s):
-                self.next_span()
-            room = self.span.samples_until(self._span_s)
+            if not self.buffers.samples_until(self._epoch_s):
+                self.next_epoch()
+            room = self.buffers.samples_until(self._epoch_s)
             if block := self.take(samples_uv[:room], poor_contact):
                 blocks.append(block)
             samples_uv = samples_uv[room:]
@@ -127,7 +129,7 @@ class EpochLoop:
         self._noise_evidence = NoiseEvidence()
         self._probation = Probation()
         self._backgrounds = BackgroundMemory(self._front_end.quality.background)
-        self._previous_span = self._front_end.span
+        self._previous = self._front_end.buffers
         self._end_s = epoch_seconds  # of the next window, within its epoch
         self._ended: Window | None = None
         self._forgotten: list[int] = []
@@ -141,32 +143,32 @@ class EpochLoop:
         while len(samples_uv):
             if self._ended:  # put off until now, so that its result did not wait for this
                 self._move_on(self._ended)
-            span = self._front_end.span
-            needed = span.samples_until(self._end_s)
+            buffers = self._front_end.buffers
+            needed = buffers.samples_until(self._end_s)
             taken_uv, samples_uv = samples_uv[:needed], samples_uv[needed:]
             block = self._front_end.take(taken_uv, poor_contact)
             if block is None:
                 return
             for listener in self._listeners:
                 listener(block)
-            self._analyser.advance(span.signal_uv, block)
+            self._analyser.advance(buffers.signal_uv, block)
             if len(taken_uv) == needed:
-                self._ended = self._end_window(span)
+                self._ended = self._end_window(buffers)
                 yield self._ended
 
-    def _end_window(self, span: Span) -> Window:
-        signal_uv, seconds, end_s = span.signal_uv, span.seconds, self._end_s
+    def _end_window(self, buffers: EpochBuffers) -> Window:
+        signal_uv, seconds, end_s = buffers.signal_uv, buffers.seconds, self._end_s
         provisional = end_s < self._epoch_s
         if provisional:
             end = end_s * ENGINE_RATE_HZ
-            signal_uv = np.concatenate((self._previous_span.signal_uv[end:], signal_uv[:end]))
-            seconds = np.concatenate((self._previous_span.seconds[end_s:], seconds[:end_s]))
+            signal_uv = np.concatenate((self._previous.signal_uv[end:], signal_uv[:end]))
+            seconds = np.concatenate((self._previous.seconds[end_s:], seconds[:end_s]))
         assessment, columns = self._analyser.analyse(
             signal_uv, seconds, self._noise_evidence, provisional
         )
         return Window(
-            epoch=span.first_second // self._epoch_s,
-            onset_s=span.first_second + end_s - self._epoch_s,
+            epoch=buffers.first_second // self._epoch_s,
+            onset_s=buffers.first_second + end_s - self._epoch_s,
             provisional=provisional,
             signal_uv=signal_uv,
             seconds=seconds,
@@ -181,8 +183,8 @@ class EpochLoop:
             self._end_s = min(self._end_s + self._hop_s, self._epoch_s)
         else:
             self._review(window)
-            self._previous_span, self._end_s = self._front_end.span, self._hop_s
-            self._front_end.next_span()
+            self._previous, self._end_s = self._front_end.buffers, self._hop_s
+            self._front_end.next_epoch()
 
     def _review(self, window: Window) -> None:
         """Each epoch may show that earlier ones were no EEG."""

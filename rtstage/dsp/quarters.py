@@ -15,7 +15,7 @@ from rtstage.core.kernel import kernel
 # What is known of one quarter. Each step of the front end fills in its own fields.
 QUARTER = np.dtype(
     [
-        ("start", "i8"),  # it is its span's samples_uv[start:stop]
+        ("start", "i8"),  # it is its epoch's samples_uv[start:stop]
         ("stop", "i8"),
         ("poor_contact", "?"),  # the device said so of some sample
         # From `GapFiller`:
@@ -44,8 +44,8 @@ def quarters_within(samples: int, rate_hz: float) -> int:
     return quarter
 
 
-class Span:
-    """The arrays for some whole seconds of the night, which fill up as the samples come.
+class EpochBuffers:
+    """The arrays of one epoch, which fill up as the samples come.
 
     What a quarter has put in `signal_uv` and `seconds` never changes, so they are handed on as
     views.
@@ -63,7 +63,7 @@ class Span:
         self._samples_held = self._quarters_held = 0
 
     def samples_until(self, end_s: int) -> int:
-        """How many more it needs to be this many seconds long."""
+        """How many more it needs to hold this many seconds."""
         return self._stops[4 * end_s - 1] - self._samples_held
 
     def hold(self, samples_uv: Floats, poor_contact: bool) -> tuple[int, int]:

@@ -50,7 +50,7 @@ class Resampler:
 
 @kernel
 def _resample(
-    span_uv: Floats,
+    input_uv: Floats,
     quarters: Records,
     phases: Singles,
     phases_an_output: float,
@@ -59,7 +59,7 @@ def _resample(
     output_uv: Floats,
 ) -> None:
     """`past_uv` holds the latest inputs of the call before, one for each tap."""
-    samples_uv = span_uv[quarters[0]["start"] : quarters[-1]["stop"]]
+    samples_uv = input_uv[quarters[0]["start"] : quarters[-1]["stop"]]
     state, taps = states[0], len(past_uv)
     line_uv = np.empty(taps + len(samples_uv), np.float32)
     for i in range(taps):

@@ -60,12 +60,13 @@ class DwtFeatures(IncrementalSet):
 def _advance(
     signal_uv: Floats, done: int, is_whole: bool, inputs: Floats, sums: Records, columns: Floats
 ) -> None:
+    """Takes the new samples down through the levels, each as far as its input so far allows."""
     if done == 0:
         for level in sums:
             level["count"] = level["total"] = level["energy"] = level["log_weighted_energy"] = 0
-    new_uv, room = signal_uv[done:], inputs[0, _MIRRORED_BEFORE + done :]
+    new_uv, free_uv = signal_uv[done:], inputs[0, _MIRRORED_BEFORE + done :]
     for i in range(len(new_uv)):
-        room[i] = new_uv[i]
+        free_uv[i] = new_uv[i]
 
     length = len(signal_uv)  # of the level's input so far
     for level in range(LEVELS):

@@ -60,8 +60,9 @@ class IncrementalSet(FeatureSet):
         """
 
     def compute(self, signal_uv: Floats, seconds: Seconds) -> Floats:
-        unused, columns = type(self)(self.epoch_seconds), np.empty(len(self.names))
-        unused.advance(signal_uv, 0, True, columns)
+        fresh = type(self)(self.epoch_seconds)  # so that the epoch under way is not disturbed
+        columns = np.empty(len(self.names))
+        fresh.advance(signal_uv, 0, True, columns)
         return columns
 
 

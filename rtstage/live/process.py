@@ -39,14 +39,14 @@ def switch_threads_quickly() -> None:
 
 def load_numba_without_blas() -> None:
     """numba loads SciPy's BLAS, of 16 MB, where it can. It is optional, and no kernel needs it."""
-    from rtstage.dsp.quarters import Span
+    from rtstage.dsp.quarters import EpochBuffers
 
     blas = "scipy.linalg.cython_blas"
     if blas in sys.modules:
         return
     sys.modules[blas] = None  # type: ignore[assignment]  # so that importing it fails
     try:
-        Span(100.0, 0, 1)  # numba sets itself up at its first kernel
+        EpochBuffers(100.0, 0, 1)  # numba sets itself up at its first kernel
     finally:
         del sys.modules[blas]
 

@@ -5,7 +5,7 @@ from scipy import signal
 from rtstage import InputError
 from rtstage.dsp.filters import HIGH_PASS_HZ, Filters, design_sections
 from rtstage.dsp.gaps import GapFiller
-from rtstage.dsp.quarters import Span
+from rtstage.dsp.quarters import EpochBuffers
 from rtstage.dsp.resample import DELAY_S, Resampler, design_phases
 from rtstage.stager import FrontEnd
 
@@ -29,9 +29,9 @@ def noise(seconds, rate=256, seed=0):
 @pytest.mark.parametrize("rate", [100, 256, 2048])
 def test_filters_agree_with_scipy(rate):
     raw = noise(10, rate) + 800
-    span = Span(rate, 0, 10)
-    filled = GapFiller().fill(raw.copy(), span.is_filled, span.quarters)
-    filtered = Filters(rate).apply(filled, span.is_filled, span.quarters)
+    buffers = EpochBuffers(rate, 0, 10)
+    filled = GapFiller().fill(raw.copy(), buffers.is_filled, buffers.quarters)
+    filtered = Filters(rate).apply(filled, buffers.is_filled, buffers.quarters)
     expected = signal.sosfilt(design_sections(rate), raw - raw[: rate // 4].mean())
     np.testing.assert_allclose(filtered, expected, atol=1e-5)
     butterworth = signal.butter(2, HIGH_PASS_HZ, "high", fs=rate, output="sos")
@@ -43,7 +43,7 @@ def test_resampler_agrees_with_scipy(rate):
     raw = noise(3, rate)
     prototype = design_phases(rate)[:, ::-1].T.ravel()
     expected = signal.upfirdn(prototype, raw, up=100, down=rate)[:300]
-    resampler, quarters = Resampler(rate), Span(rate, 0, 3).quarters
+    resampler, quarters = Resampler(rate), EpochBuffers(rate, 0, 3).quarters
     found = [resampler.apply(raw, quarter, out=np.empty(25)) for quarter in quarters[:, None]]
     np.testing.assert_allclose(np.concatenate(found), expected, atol=1e-4)
 
