@@ -80,7 +80,10 @@ class NightRecord:
         news = self._history.news(source.present_source, epoch)
         if news and (recorder := self._recorder):
             self._outputs.submit(recorder, lambda: recorder.amend(**news))
-        # By the epoch too, or a replay at speed would pile up hours between two writes.
+
+    def empty_tap_if_due(self, epoch: int) -> None:
+        """Call often, once the night has started."""
+        # By the epoch too, or a replay at speed would pile up megabytes between two writes.
         if time.monotonic() >= self._source_due_s or epoch != self._source_epoch:
             self._source_due_s, self._source_epoch = time.monotonic() + _SOURCE_INTERVAL_S, epoch
             self.empty_tap()

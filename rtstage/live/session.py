@@ -249,23 +249,21 @@ class _Session:
                     staging.take(segment)
                 elif self._waiting:
                     staging.go_on()
-                if self._night is not None and acquisition.state != state:
-                    state = acquisition.state
-                    self.outputs.send("connection", state)
+                if self._night is not None:
+                    self._record.empty_tap_if_due(staging.epoch)
+                    if acquisition.state != state:
+                        state = acquisition.state
+                        self.outputs.send("connection", state)
                 if time.monotonic() > next_look_s:
                     next_look_s = time.monotonic() + _WAKE_S
-                    self._note_source(staging, acquisition)
+                    self._record.follow(acquisition, staging.epoch)
                     previous, problems = problems, self._losses.problems(staging, acquisition)
                     if problems != previous:
                         self.outputs.send("problems", problems)
-            self._note_source(staging, acquisition)
+            self._record.follow(acquisition, staging.epoch)
         finally:
             acquisition.stop()
             acquisition.ring.close()
-
-    def _note_source(self, staging: Staging, acquisition: Acquisition) -> None:
-        epoch = int(staging.sample_count / staging.stager.rate // staging.stager.epoch_seconds)
-        self._record.follow(acquisition, epoch)
 
     def _start_night(self, staging: Staging, acquisition: Acquisition) -> None:
         assert acquisition.beginning is not None
@@ -285,5 +283,5 @@ class _Session:
         folder = self._record.start(night, self._model, stager, acquisition, unit)
         night = self._night = replace(night, folder=folder)
         self.outputs.send("start", night)
-        self._note_source(staging, acquisition)
+        self._record.follow(acquisition, staging.epoch)
         staging.start(night.started)

@@ -90,6 +90,11 @@ class Staging:
         """Of the whole night, gaps and earlier runs included."""
         return self._position
 
+    @property
+    def epoch(self) -> int:
+        """The one under way."""
+        return int(self.sample_count / self.stager.rate // self.stager.epoch_seconds)
+
     def choose_channel(self, channels: ChannelPicker) -> Unit:
         """Call first, once the channel is final. Gives the unit that the night starts with."""
         self._scaling = Scaling(channels.info, self._settings, self._earlier_unit)
