@@ -1,13 +1,11 @@
 """The process around a night: its signals, its stderr and its memory."""
 
-import ctypes
-import gc
 import logging
 import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from rtstage.outputs.workers import Worker
 
@@ -49,14 +47,6 @@ def load_numba_without_blas() -> None:
         EpochBuffers(100.0, 0, 1)  # numba sets itself up at its first kernel
     finally:
         del sys.modules[blas]
-
-
-def release_memory() -> None:
-    """glibc keeps what has been freed, until it is asked to give that back."""
-    gc.collect()
-    if sys.platform == "linux":
-        with suppress(AttributeError):  # another C library
-            ctypes.CDLL(None).malloc_trim(0)
 
 
 class _Handover(logging.Handler):

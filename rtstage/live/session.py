@@ -15,6 +15,7 @@ from rtstage.acquire.lsl_link import LslConnector
 from rtstage.acquire.sleeper import Sleeper
 from rtstage.acquire.timeline import Timeline
 from rtstage.core.errors import InputError
+from rtstage.core.heap import release_memory
 from rtstage.core.lines import elapsed, error_text
 from rtstage.core.result import NightInfo
 from rtstage.files.night_folder.writer import check_new_folder
@@ -62,7 +63,7 @@ def run_live(settings: Settings) -> None:
         del session
         if folder:
             process.on_stop_signals()
-            process.release_memory()  # the night's buffers and model make room for matplotlib
+            release_memory()  # the night's buffers and model make room for matplotlib
             write_morning_report(folder)
     if is_stuck:
         process.exit_at_once()

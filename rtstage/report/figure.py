@@ -122,7 +122,7 @@ def _spectrogram(axes: Axes, night: ReportedNight) -> None:
     edges, power_db = _columns(axes, power_db)
     low_db, high_db = np.nanpercentile(power_db, (2, 98.5))
     image = axes.imshow(
-        power_db.T,
+        power_db.T.astype(np.float32),  # matplotlib makes several copies
         cmap="magma",
         vmin=low_db,
         vmax=high_db,

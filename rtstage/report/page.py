@@ -1,7 +1,6 @@
 """Parts of a self-contained HTML page. Whatever is not `Html` already is escaped."""
 
 import base64
-import gc
 import html
 import io
 from collections.abc import Callable, Iterable, Sequence
@@ -13,6 +12,7 @@ from matplotlib.figure import Figure
 
 from rtstage.classify.digest import abbreviated, default_digest
 from rtstage.core.errors import InputError
+from rtstage.core.heap import release_memory
 from rtstage.core.notices import printable
 from rtstage.core.version import __version__
 from rtstage.files.atomic import atomic_write, check_target
@@ -101,7 +101,7 @@ def _picture(draw: Callable[[Figure], None], size_in: tuple[float, float]) -> Ht
         draw(figure)
         figure.savefig(picture, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
     del figure
-    gc.collect()  # a figure is megabytes of cycles, and `live` draws with little memory to spare
+    release_memory()  # a figure is megabytes of cycles, and `live` has little memory to spare
     return Html(f"data:image/svg+xml;base64,{base64.b64encode(picture.getbuffer()).decode()}")
 
 
