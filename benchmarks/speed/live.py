@@ -157,14 +157,20 @@ def _cpu_percents(rigs: list[Rig], night: Floats, chunk: int, plan: Plan) -> lis
 
 
 def long_run(night: Floats, plan: Plan) -> Metrics:
-    resident_mb = []
+    own_mb = []
     with lsl_rig() as rig:
         for _ in range(plan.long_hours):
             for epoch in night[:HOUR]:
                 rig.send(epoch)
                 rig.await_stage()
-            resident_mb.append(_resident_mb(rig))
-    return {"late_memory_growth_mb": resident_mb[-1] - resident_mb[0]}
+            own_mb.append(_own_mb(rig))
+    return {"late_memory_growth_mb": own_mb[-1] - own_mb[0]}
+
+
+def _own_mb(rig: Rig) -> float:
+    """Without the libraries' pages, which Linux may take back, and so hide a leak."""
+    memory = rig.live.memory_info()
+    return float((memory.rss - getattr(memory, "shared", 0)) / 1e6)
 
 
 def _resident_mb(rig: Rig) -> float:
