@@ -222,8 +222,9 @@ def test_the_default_path_loads_no_heavy_library_and_compiles_nothing_after_the_
     script = """
 import sys, numpy, rtstage
 from numba.core import event
+from rtstage.senders.simulator import simulate_night
 stager = rtstage.Stager(256, hop=5)
-samples = numpy.random.default_rng(0).normal(0, 2, 256 * 95).cumsum()
+samples = simulate_night(rate_hz=256, stages=["N2"] * 24).samples_uv  # outlasts any probation
 samples[300:900] = samples[9000:20000] = numpy.nan
 with event.install_recorder("numba:compiler_lock") as compiling:
     for chunk in numpy.array_split(samples.astype("f4"), 999):

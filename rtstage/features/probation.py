@@ -42,6 +42,8 @@ class Probation:
         self._passed: deque[Floats] = deque(maxlen=_EPOCHS_BEFORE)  # their median levels
         self._waiting: list[_Staged] = []
         self._noise: Floats | None = None  # the level of the last epoch, if that was no EEG
+        any_levels = np.zeros((1, 3))
+        _holds_a_short_stretch(any_levels, any_levels)  # so that it loads now, and not at night
 
     def review(
         self, epoch: int, seconds: Seconds, assessment: Assessment, looks_gaussian: bool
