@@ -121,9 +121,9 @@ def _run_length(mask: Mask) -> int:
 @multiply_adding
 def _run_sections(samples_uv: Floats, sections: Floats, state: Record) -> tuple[float, float]:
     """Filters in place. Returns the energy that the notches took out, and the sum of the output."""
-    b0u, b1u, _, _, a1u, a2u = sections[0]  # in each section, b2 = b0 and a0 = 1
-    b0v, b1v, _, _, a1v, a2v = sections[1]
-    b0y, b1y, _, _, a1y, a2y = sections[2]
+    b0u, b1u, a1u, a2u = _coefficients(sections, 0)
+    b0v, b1v, a1v, a2v = _coefficients(sections, 1)
+    b0y, b1y, a1y, a2y = _coefficients(sections, 2)
     x1, x2, u1, u2 = state["x1"], state["x2"], state["u1"], state["u2"]
     v1, v2, y1, y2 = state["v1"], state["v2"], state["y1"], state["y2"]
     level_uv = state["level_uv"]
@@ -141,6 +141,12 @@ def _run_sections(samples_uv: Floats, sections: Floats, state: Record) -> tuple[
     state["x1"], state["x2"], state["u1"], state["u2"] = x1, x2, u1, u2
     state["v1"], state["v2"], state["y1"], state["y2"] = v1, v2, y1, y2
     return hum_energy, total_uv
+
+
+@subroutine
+def _coefficients(sections: Floats, index: int) -> tuple[float, float, float, float]:
+    """b0, b1, a1 and a2. In each section, b2 = b0 and a0 = 1."""
+    return sections[index, 0], sections[index, 1], sections[index, 4], sections[index, 5]
 
 
 @subroutine

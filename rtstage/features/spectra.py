@@ -23,7 +23,7 @@ _WELCH_BANDS_HZ = {
     "sigma": (12, 16),
     "beta": (16, 30),
 }
-_SAMPLES_A_PASS = 5  # of Goertzel's recursion; it divides half of each frame
+_SAMPLES_A_PASS = 10  # of Goertzel's recursion; it divides half of each frame
 _TINY = 1e-30
 
 
@@ -40,7 +40,7 @@ def _band_bins(bands_hz: dict[str, tuple[float, int]], frame_s: int) -> Integers
 
 def _twice_cosines(frame_s: int, bins: int) -> Floats:
     """(2, bins / 2): 2·cos(ω) of the even bins and of the odd ones, for at least so many bins."""
-    numbers = np.arange(math.ceil(bins / 8) * 8).reshape(-1, 2).T  # in whole vectors of four
+    numbers = np.arange(math.ceil(bins / 16) * 16).reshape(-1, 2).T  # in whole vectors of eight
     return np.ascontiguousarray(2 * np.cos(2 * np.pi * numbers / (frame_s * ENGINE_RATE_HZ)))
 
 
