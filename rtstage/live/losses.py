@@ -62,7 +62,7 @@ class Losses:
             self.add(
                 f"Saved: {min(recorder.saved_samples / rate_hz, length_s):,.0f} of "
                 f"{length_s:,.0f} s of signal, and {recorder.saved_epochs():,} of "
-                f"{int(length_s // staging.stager.epoch_seconds):,} epochs."
+                f"{staging.epoch:,} epochs."
             )
 
     def write_down(self) -> Path | None:
